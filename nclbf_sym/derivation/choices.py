@@ -1,0 +1,151 @@
+"""Values for the eta constants, gains and enclosures that a problem leaves out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from nclbf_sym.derivation.barrier import Barrier, is_identity, quadratic
+from nclbf_sym.derivation.enclosure import enclosing_ellipsoid
+from nclbf_sym.derivation.geometry import Oval, touching_scale
+from nclbf_sym.derivation.law import build_law
+from nclbf_sym.derivation.numeric import Array, batch_function, floats, rounded
+from nclbf_sym.problem.model import Obstacle, Problem, Vector
+from nclbf_verify import Ellipsoid
+
+Etas = tuple[sp.Expr, sp.Expr]
+
+
+def choose_barriers(problem: Problem, P: sp.ImmutableMatrix, hold: Vector) -> tuple[Barrier, ...]:
+    if not problem.obstacles:
+        return ()
+    bodies = [enclosing_ellipsoid(problem, index) for index in range(len(problem.obstacles))]
+    ovals = [Oval.of(body) for body in bodies]
+
+    def barrier(index: int, growth: float) -> Barrier:
+        body = bodies[index]
+        eta1, eta2 = _etas(problem.obstacles[index], body, P, problem.goal, growth)
+        return Barrier(
+            center=body.center, shape=body.shape, r=body.level, eta1=eta1, eta2=eta2,
+            gain=(), softening=sp.S.One, goal=problem.goal, P=P,
+        )  # fmt: skip
+
+    settled = [o.eta1 is not None and (o.eta2, o.w) != (None, None) for o in problem.obstacles]
+    taken = list(ovals)
+    if not all(settled):
+        for index in np.flatnonzero(settled):
+            surface = barrier(int(index), 1.0).surface
+            taken[index] = Oval.of(surface) if surface.level > 0 else ovals[index]
+    growths = _growths(problem, taken, settled)
+    barriers = [barrier(index, growth) for index, growth in enumerate(growths)]
+    tunings = _tunings(problem, P, hold, barriers, ovals)
+    return tuple(
+        replace(b, gain=o.gain or (gain,) * len(hold), softening=softening)
+        for b, o, (gain, softening) in zip(barriers, problem.obstacles, tunings, strict=True)
+    )
+
+
+def _growths(problem: Problem, ovals: Sequence[Oval], settled: Sequence[bool]) -> list[float]:
+    """How many times larger than its obstacle each surface may be."""
+    centers = np.array([oval.center for oval in ovals])
+    radii = np.array([oval.radii.max() for oval in ovals])
+    balls = np.array([oval.radii.min() for oval in ovals]) > radii * (1 - 1e-9)
+    points = floats([problem.goal, *problem.starts])
+    growths = [1.0] * len(ovals)
+    for index, oval in enumerate(ovals):
+        if settled[index]:
+            continue
+        to_goal, *to_starts = oval.scale_to(points) - 1
+        # Runs are faster far from the goal, so the gap grows with that distance.
+        room = min(max(0.3, 0.05 * to_goal), 0.5 * to_goal) if to_goal > 0 else 0.05
+        scales = np.linalg.norm(centers - oval.center, axis=1) / (radii + radii[index])
+        for other in np.flatnonzero(0.8 * (scales - 1) < room):
+            exact = balls[index] and balls[other]
+            scale = scales[other] if exact else touching_scale(oval, ovals[other])
+            if scale > 1:
+                room = min(room, 0.8 * (scale - 1))
+        spare = 0.9 * min(to_starts, default=math.inf)
+        growths[index] = 1 + max(min(room, spare), room / 2)
+    return growths
+
+
+def highest_level(body: Ellipsoid, P: sp.ImmutableMatrix, goal: Vector) -> sp.Expr:
+    """The largest L on the obstacle: exact in the paper's case, else rounded up."""
+    if is_identity(P) and is_identity(body.shape):
+        return (sp.sqrt(quadratic(P, body.center, goal)) + sp.sqrt(body.level)) ** 2
+    return rounded(Oval.of(body).highest(floats(P), floats(goal)) * (1 + 1e-11), 9, math.ceil)
+
+
+def _etas(
+    given: Obstacle, body: Ellipsoid, P: sp.ImmutableMatrix, goal: Vector, growth: float
+) -> Etas:
+    """eta1 and eta2 whose surface lies, if it can, just inside the obstacle grown by `growth`."""
+    eta1, eta2 = given.eta1, given.eta2
+    if eta1 is not None and eta2 is not None:
+        return eta1, eta2
+    oval, weights = Oval.of(body), floats(P)
+    r, at_goal = float(body.level), float(body.form(goal))
+    outer = growth**2 * r
+    away = floats([c - g for c, g in zip(body.center, goal, strict=True)])
+    top = oval.highest(weights, floats(goal))
+    reach = growth * math.sqrt(np.linalg.eigvalsh(oval.axes.T @ weights @ oval.axes)[-1])
+    distance = math.sqrt(away @ weights @ away)
+    bottom = max(distance - reach, 0.0) ** 2  # no L on the grown obstacle is lower
+    if eta2 is not None:
+        high = (float(eta2) - top) / r
+        low = float(eta2) / max(at_goal, r)
+        wanted = (float(eta2) - bottom) / outer
+        within = min(max(wanted, low + 0.2 * (high - low)), high - 0.02 * (high - low))
+        return rounded(within if high > low else abs(low) or 1.0, 6), eta2
+    if eta1 is None:
+        w = float(given.w or 0)
+        # The spread of L takes at most 30% of the room; the rest is gap on every side.
+        least = max(((distance + reach) ** 2 - bottom) / 0.3, top + w - bottom) / (outer - r)
+        if at_goal > outer:
+            least = max(least, 2 * (top + w) / (at_goal - outer))
+        eta1 = rounded(least * (1 + 1e-9), 2, math.ceil)
+    if given.w is not None:
+        return eta1, eta1 * body.level + highest_level(body, P, goal) + given.w
+    floor = float(eta1) * r + top
+    w = max(float(eta1) * outer + bottom - floor, 0.05 * float(eta1) * (outer - r))
+    if float(eta1) * at_goal > floor:
+        w = min(w, 0.8 * (float(eta1) * at_goal - floor))
+    return eta1, rounded(floor + w, 3 + max(0, math.ceil(math.log10(floor / w))), math.floor)
+
+
+def _tunings(
+    problem: Problem,
+    P: sp.ImmutableMatrix,
+    hold: Vector,
+    barriers: Sequence[Barrier],
+    ovals: Sequence[Oval],
+) -> list[tuple[sp.Expr, sp.Expr]]:
+    """For each obstacle a gain and a softening, from the plant on the obstacle's boundary.
+
+    The gain pushes outward about as fast as the free law moves there. The softening is a
+    hundredth of the usual |B_g|^2.
+    """
+    law = build_law(replace(problem, law="weighted"), P, hold, ())
+    t, n = law.terms, len(problem.states)
+    outputs = [t.L, *t.f, *t.sontag, *(entry for row in t.g for entry in row)]
+    plant = batch_function(law.states, outputs, law.steps)
+    directions = np.random.default_rng(0).normal(size=(33, n))
+    tunings = []
+    for barrier, oval in zip(barriers, ovals, strict=True):
+        points = oval.boundary(directions)
+        L, f, u, g = np.split(plant(points), np.cumsum([1, n, len(hold)]), axis=1)
+        g = g.reshape(-1, n, len(hold))
+        gradient = 2 * float(barrier.eta1) * (points - oval.center) @ floats(barrier.shape)
+        with np.errstate(all="ignore"):
+            speed = np.linalg.norm(f + np.einsum("pij,pj->pi", g, u), axis=1)
+            gain = np.linalg.norm(gradient, axis=1) * speed / L[:, 0]
+            softening = np.sum(np.einsum("pi,pij->pj", gradient, g) ** 2, axis=1) / 100
+        tunings.append((_typical(gain), _typical(softening)))
+    return tunings
+
+
+def _typical(values: Array) -> sp.Expr:
+    usable = values[np.isfinite(values) & (values > 0)]
+    return rounded(float(np.median(usable)), 2) if usable.size else sp.S.One

@@ -1,0 +1,77 @@
+"""What the plant needs at its goal: the input that holds it there, and the matrix of L."""
+
+import numpy as np
+import sympy as sp
+
+from nclbf_sym.derivation.numeric import Array, floats, rounded
+from nclbf_sym.errors import ProblemError
+from nclbf_sym.problem.model import Problem, Vector
+from nclbf_verify import positive_definite
+
+
+def at_goal(problem: Problem, matrix: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
+    return matrix.xreplace(dict(zip(problem.states, problem.goal, strict=True)))
+
+
+def holding_input(problem: Problem) -> Vector:
+    """The least input with f + g u = 0 at the goal, or zeros if there is none."""
+    none = (sp.S.Zero,) * len(problem.inputs)
+    f, g = at_goal(problem, problem.f), at_goal(problem, problem.g)
+    if f.is_zero_matrix or not all(entry.is_real for entry in [*f, *g]):
+        return none
+    hold = -g.pinv() * f
+    # Only a screen: the `equilibrium` claim decides exactly whether the goal is held.
+    if any(abs(entry.evalf(50)) > 1e-40 for entry in f + g * hold):
+        return none
+    return tuple(hold)
+
+
+def linearisation(problem: Problem) -> tuple[Array, Array]:
+    """A and B at the goal. Exact central differences also cope with a kink there."""
+    goal = dict(zip(problem.states, problem.goal, strict=True))
+    drift = problem.f + problem.g * sp.Matrix(holding_input(problem))
+    step = sp.Rational(1, 10**15)
+
+    def slope(entry: sp.Expr, x: sp.Symbol) -> sp.Expr:
+        if not entry.has(x):
+            return sp.S.Zero
+        ahead, behind = (entry.xreplace(goal | {x: goal[x] + h}) for h in (step, -step))
+        return ((ahead - behind) / (2 * step)).evalf()
+
+    A = [[slope(entry, x) for x in problem.states] for entry in drift]
+    return floats(A), floats(at_goal(problem, problem.g))
+
+
+def rational_matrix(matrix: Array, digits: int) -> sp.ImmutableMatrix:
+    """A symmetric matrix in short decimals, without entries that are only rounding noise."""
+    scale = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
+    clean = np.where(np.abs(matrix + matrix.T) < 1e-10 * scale, 0.0, (matrix + matrix.T) / 2)
+    return sp.ImmutableMatrix([[rounded(entry, digits) for entry in row] for row in clean])
+
+
+def lyapunov_matrix(problem: Problem) -> sp.ImmutableMatrix:
+    n = len(problem.states)
+    if not isinstance(problem.lyapunov, str):
+        return problem.lyapunov
+    if problem.lyapunov == "norm":
+        return sp.ImmutableMatrix(sp.eye(n))
+    from scipy.linalg import solve_continuous_are
+
+    try:
+        A, B = linearisation(problem)
+        P = solve_continuous_are(A, B, np.eye(n), np.eye(B.shape[1]))
+    except (TypeError, ValueError, np.linalg.LinAlgError):
+        pass
+    else:
+        # Rounding must keep the decrease along B'Px = 0 that the Riccati equation gives.
+        for digits in (6, 9, 12, 15):
+            exact = rational_matrix(P, digits)
+            near = floats(exact)
+            decay = near @ B @ B.T @ near - A.T @ near - near @ A
+            if np.linalg.eigvalsh(decay)[0] > 0.9 and positive_definite(exact):
+                return exact
+    raise ProblemError(
+        'controller.lyapunov: "lqr" needs a plant whose linearisation at the goal exists and can '
+        'be stabilised, and this one has no Riccati solution; use "norm" or give a matrix',
+        source=problem.source,
+    )

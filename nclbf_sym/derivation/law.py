@@ -1,0 +1,231 @@
+"""The control laws. Each formula stands here once, in the form that floats evaluate well."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from nclbf_sym.derivation.barrier import Barrier
+from nclbf_sym.derivation.steps import Norm, Recorder, Steps, dot, needed, ratio, times
+from nclbf_sym.problem.model import Problem, Vector
+
+TIE = sp.Rational(1, 10**6)  # a direction shorter than this, relatively, is rounding noise
+LEVERAGE = 10  # the largest ratio of outward to inward rate that circulation makes up for
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """What the laws are written in: symbols of steps, or constants."""
+
+    f: Vector
+    g: tuple[Vector, ...]  # rows
+    L: sp.Expr
+    L_f: sp.Expr
+    L_g: Vector
+    B: sp.Expr
+    B_f: sp.Expr
+    B_g: Vector
+    B_g_norm: sp.Expr
+    normal: Vector  # B_g / |B_g|
+    facing: sp.Expr  # positive on the side of the obstacle that the goal sees
+    axis: Vector  # the inputs' effect on progress along the line from goal to centre
+    sontag: Vector
+    gain: Vector
+    softening: sp.Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class Law:
+    """The controller as one program over the states and one row of the obstacle table.
+
+    `free` and `buffer` include the holding input and are not yet clipped to the limits.
+    """
+
+    states: tuple[sp.Symbol, ...]
+    columns: tuple[sp.Symbol, ...]
+    table: tuple[Vector, ...]
+    steps: Steps
+    terms: Terms
+    free: Vector
+    buffer: Vector
+    buffer_rate: sp.Expr  # dB/dt under `buffer` where B_g != 0, simplified by hand
+
+    def steps_for(self, outputs: Iterable[sp.Expr]) -> Steps:
+        return needed(self.steps, outputs)
+
+    def closed_form(self, outputs: Sequence[sp.Expr], obstacle: int | None = None) -> Vector:
+        """The outputs in the states alone, for the obstacle at that index of the table."""
+        known = {}
+        if obstacle is not None:
+            known = dict(zip(self.columns, self.table[obstacle], strict=True))
+        for symbol, value in self.steps_for(outputs):
+            known[symbol] = value.xreplace(known)
+        return tuple(output.xreplace(known) for output in outputs)
+
+
+def _sontag(steps: Recorder, L_f: sp.Expr, L_g: Vector, gamma: sp.Expr) -> Vector:
+    """-(L_f + sqrt(L_f^2 + gamma |L_g|^4)) L_g / |L_g|^2, without cancellation or overflow."""
+    norm = steps.let("L_g_norm", Norm(*L_g))
+    if norm == 0:
+        return tuple(sp.S.Zero for _ in L_g)
+    drift = steps.let("drift", ratio(L_f, norm))
+    root = steps.let("root", Norm(drift, sp.sqrt(gamma) * norm))
+    by_sign = sp.Piecewise(
+        (0, sp.Eq(norm, 0)),
+        ((drift + root) / norm, drift > 0),
+        (gamma * norm / (root - drift), True),
+    )
+    scale = steps.let("sontag_gain", by_sign)
+    return steps.each("sontag", (-scale * entry for entry in L_g))
+
+
+def _printed(steps: Recorder, t: Terms) -> tuple[Vector, sp.Expr]:
+    cancel = steps.let("cancel", ratio(t.B_f, t.B_g_norm))
+    pushes = steps.each("push", (ratio(c * t.L, b) for c, b in zip(t.gain, t.B_g, strict=True)))
+    u = tuple(-cancel * b - push for b, push in zip(t.normal, pushes, strict=True))
+    return u, -dot(pushes, t.B_g)
+
+
+def _weighted(steps: Recorder, t: Terms) -> tuple[Vector, sp.Expr]:
+    sizes = steps.each("push", (ratio(t.B_f + c * t.L, t.B_g_norm) for c in t.gain))
+    u = tuple(-size * b for size, b in zip(sizes, t.normal, strict=True))
+    return u, -t.L * dot(t.gain, [b**2 for b in t.normal])
+
+
+def _circulating(steps: Recorder, t: Terms) -> tuple[Vector, sp.Expr]:
+    cancel = steps.let("cancel", ratio(sp.Max(t.B_f, 0), t.B_g_norm))
+    soft = steps.let("soft", t.L / (t.B_g_norm**2 + t.softening))
+    terms = zip(t.normal, t.gain, t.B_g, strict=True)
+    push = steps.each("push", (-cancel * unit - c * soft * b for unit, c, b in terms))
+    rate = steps.let("rate", sp.Min(t.B_f, 0) - soft * dot(t.gain, [b**2 for b in t.B_g]))
+    if min(len(t.f), len(t.B_g)) < 2 or t.B_g_norm == 0:
+        return push, rate
+    around = _direction(steps, t)
+    speed = _speed(steps, t, push, rate, around)
+    return tuple(p + speed * w for p, w in zip(push, around, strict=True)), rate
+
+
+def _direction(steps: Recorder, t: Terms) -> Vector:
+    """A unit input in the null space of B_g that leads round the obstacle.
+
+    Behind the obstacle it leads away from the line through goal and centre, since L can have a
+    local minimum there. On the side that the goal sees, L has none but the true one.
+    """
+    pairs = zip(t.L_g, t.axis, strict=True)
+    lead = steps.each("lead", (sp.Piecewise((a, t.facing > 0), (b, True)) for a, b in pairs))
+    tie = steps.let("tie", TIE * Norm(*lead))
+    b = t.normal
+    if len(b) == 2:
+        cross = steps.let("cross", lead[0] * b[1] - lead[1] * b[0])
+        turn = steps.let("turn", sp.Piecewise((1, cross + tie >= 0), (-1, True)))
+        return steps.each("around", (-turn * b[1], turn * b[0]))
+    along = steps.let("along", dot(lead, b))
+    across = steps.each("across", (along * u - a for a, u in zip(lead, b, strict=True)))
+    length = steps.let("across_norm", Norm(*across))
+    # The tie-break is the second column of the reflection that takes the first axis to b.
+    side = steps.let("side", sp.Piecewise((1, b[0] >= 0), (-1, True)))
+    mirror = steps.let("mirror", b[1] / (1 + sp.Abs(b[0])))
+    fixed = [-side * b[1], 1 - mirror * b[1], *(-mirror * entry for entry in b[2:])]
+    choices = zip(across, fixed, strict=True)
+    return steps.each(
+        "around", (sp.Piecewise((ratio(a, length), length > tie), (e, True)) for a, e in choices)
+    )
+
+
+def _speed(steps: Recorder, t: Terms, push: Vector, rate: sp.Expr, around: Vector) -> sp.Expr:
+    """How much of `around` keeps a sliding run moving.
+
+    A rest point needs F1 + share F2 = 0, with share the ratio of the two laws' rates of B. This
+    makes that sum's part along `around` at least |F2|, wherever share is at most LEVERAGE.
+    """
+    free = steps.each("free", (a + dot(row, t.sontag) for a, row in zip(t.f, t.g, strict=True)))
+    inward = steps.let("inward", sp.Max(t.B_f + dot(t.B_g, t.sontag), 0))
+    larger = steps.let("larger", sp.Max(inward, -rate / LEVERAGE))
+    share = steps.let("share", ratio(-rate * inward, larger**2))
+    motion = steps.each("motion", times(t.g, around))
+    strength = Norm(*(entry for row in t.g for entry in row))
+    reach = steps.let("reach", sp.Max(Norm(*motion), strength / 1000))
+    rest = [a + dot(row, push) + share * b for a, row, b in zip(t.f, t.g, free, strict=True)]
+    against = steps.let("against", ratio(-dot(rest, motion), reach))
+    wanted = steps.let("wanted", sp.Max(against, 0) + Norm(*free))
+    return steps.let("speed", sp.Piecewise((wanted / reach, t.B_g_norm > 0), (0, True)))
+
+
+BUFFER_LAWS: dict[str, Callable[[Recorder, Terms], tuple[Vector, sp.Expr]]] = {
+    "circulating": _circulating,
+    "weighted": _weighted,
+    "printed": _printed,
+}
+
+
+def build_law(
+    problem: Problem, P: sp.ImmutableMatrix, hold: Vector, barriers: Sequence[Barrier]
+) -> Law:
+    x, n, steps = problem.states, len(problem.states), Recorder()
+    columns: dict[sp.Symbol, list[sp.Expr]] = {}
+
+    def column(name: str, values: list[sp.Expr], inline: bool = False) -> sp.Expr:
+        if inline and set(values) in ({0}, {1}):
+            return values[0]
+        symbol = sp.Dummy(name, real=True)
+        columns[symbol] = values
+        return symbol
+
+    center = [column(f"center{k + 1}", [b.center[k] for b in barriers]) for k in range(n)]
+    shapes = [b.shape.tolist() for b in barriers] or [sp.eye(n).tolist()]
+    upper = {
+        (j, k): column(f"shape{j + 1}_{k + 1}", [shape[j][k] for shape in shapes], inline=True)
+        for j in range(n)
+        for k in range(j, n)
+    }
+    Q = [[upper[min(j, k), max(j, k)] for k in range(n)] for j in range(n)]
+    eta1 = column("eta1", [b.eta1 for b in barriers])
+    eta2 = column("eta2", [b.eta2 for b in barriers])
+    gain = tuple(column(f"gain{j + 1}", [b.gain[j] for b in barriers]) for j in range(len(hold)))
+    softening = column("softening", [b.softening for b in barriers])
+
+    error = steps.each("error", (a - b for a, b in zip(x, problem.goal, strict=True)))
+    weighted = steps.each("P_error", times(P.tolist(), error))
+    L = steps.let("L", dot(error, weighted))
+    offset = steps.each("offset", (a - b for a, b in zip(x, center, strict=True)))
+    shaped = steps.each("Q_offset", times(Q, offset))
+    B = steps.let("B", eta2 - eta1 * dot(offset, shaped))
+
+    g = tuple(steps.each(f"g{k}_", row) for k, row in enumerate(problem.g.tolist(), 1))
+    g_columns = list(zip(*g, strict=True))
+    f = steps.each("f", (a + dot(row, hold) for a, row in zip(problem.f, g, strict=True)))
+    L_f = steps.let("L_f", 2 * dot(weighted, f))
+    L_g = steps.each("L_g", (2 * entry for entry in times(g_columns, weighted)))
+    sontag = _sontag(steps, L_f, L_g, problem.gamma)
+    B_f = steps.let("B_f", -2 * eta1 * dot(shaped, f))
+    B_g = steps.each("B_g", (-2 * eta1 * entry for entry in times(g_columns, shaped)))
+    B_g_norm = steps.let("B_g_norm", Norm(*B_g))
+    line = steps.each("line", times(Q, [a - b for a, b in zip(center, problem.goal, strict=True)]))
+    terms = Terms(
+        f=f,
+        g=g,
+        L=L,
+        L_f=L_f,
+        L_g=L_g,
+        B=B,
+        B_f=B_f,
+        B_g=B_g,
+        B_g_norm=B_g_norm,
+        normal=steps.each("normal", (ratio(entry, B_g_norm) for entry in B_g)),
+        facing=steps.let("facing", -dot(shaped, error)),
+        axis=steps.each("axis", times(g_columns, line)),
+        sontag=sontag,
+        gain=gain,
+        softening=softening,
+    )
+    buffer, rate = BUFFER_LAWS[problem.law](steps, terms)
+    return Law(
+        states=x,
+        columns=tuple(columns),
+        table=tuple(zip(*columns.values(), strict=True)),
+        steps=tuple(steps.steps),
+        terms=terms,
+        free=tuple(a + b for a, b in zip(hold, sontag, strict=True)),
+        buffer=tuple(a + b for a, b in zip(hold, buffer, strict=True)),
+        buffer_rate=rate,
+    )

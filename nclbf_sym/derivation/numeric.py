@@ -1,0 +1,136 @@
+"""The derivation in floats: lambdified formulas and the in-process controller."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from nclbf_sym.derivation.law import Law
+from nclbf_sym.derivation.steps import Steps, needed
+from nclbf_sym.problem.model import Problem
+
+Array = NDArray[np.float64]
+
+
+def floats(values: Any) -> Array:
+    """A vector, matrix or table of exact numbers as an array."""
+    return np.array(values.tolist() if hasattr(values, "tolist") else values, dtype=float)
+
+
+def rounded(value: float, digits: int, how: Callable[[Any], int] = round) -> sp.Expr:
+    """A short exact decimal near `value`; `how` may be math.floor or math.ceil."""
+    if value == 0:
+        return sp.S.Zero
+    unit = sp.Integer(10) ** (math.floor(math.log10(abs(value))) + 1 - digits)
+    return how(sp.Rational(float(value)) / unit) * unit
+
+
+def _lambdify(
+    arguments: Sequence[sp.Symbol], outputs: Sequence[sp.Expr], steps: Steps, modules: list[Any]
+) -> Callable[..., list[Any]]:
+    steps = needed(steps, outputs)
+    symbols = [*arguments, *(symbol for symbol, _ in steps)]
+    # Plain names, so that a state may be called `lambda` or `exp`.
+    swaps: dict[sp.Expr, sp.Expr] = {
+        s: sp.Symbol(f"v{k}", real=True) for k, s in enumerate(symbols)
+    }
+    for value in [*outputs, *(value for _, value in steps)]:
+        swaps |= {k: sp.Float(k, 17) for k in value.atoms(sp.Integer) if abs(k) > 2**62}
+    body = [(swaps[symbol], value.xreplace(swaps)) for symbol, value in steps]
+    function: Callable[..., list[Any]] = sp.lambdify(
+        [swaps[argument] for argument in arguments],
+        [output.xreplace(swaps) for output in outputs],
+        modules,
+        cse=lambda results: (body, results),
+        docstring_limit=0,
+    )
+    return function
+
+
+def scalar_function(
+    arguments: Sequence[sp.Symbol], outputs: Sequence[sp.Expr], steps: Steps = ()
+) -> Callable[..., list[float]]:
+    """One float for each argument in, a list out. Raises where a formula is undefined."""
+    return _lambdify(arguments, outputs, steps, [{"Norm": math.hypot}, "math"])
+
+
+def batch_function(
+    arguments: Sequence[sp.Symbol], outputs: Sequence[sp.Expr], steps: Steps = ()
+) -> Callable[..., Array]:
+    """Arrays (..., k) that hold the arguments in turn in, (..., outputs) out; NaN if undefined."""
+    norm = {"Norm": lambda *entries: reduce(np.hypot, entries), "reduce": reduce}
+    function = _lambdify(arguments, outputs, steps, [norm, "numpy"])
+
+    def evaluate(*blocks: Array) -> Array:
+        columns = np.broadcast_arrays(*(c for b in blocks for c in np.moveaxis(b, -1, 0)))
+        with np.errstate(all="ignore"):
+            results = np.broadcast_arrays(columns[0], *function(*columns))[1:]
+        return np.stack(results, axis=-1).astype(float)
+
+    return evaluate
+
+
+def limit_arrays(problem: Problem) -> tuple[Array, Array]:
+    """The lower and upper input limits, infinite where there are none."""
+    limits = floats(problem.limits or [(-math.inf, math.inf)] * len(problem.inputs))
+    return limits[:, 0], limits[:, 1]
+
+
+class Controller:
+    """The lambdified controller. Calling it remembers the last region; `control` does not."""
+
+    def __init__(self, problem: Problem, law: Law) -> None:
+        with_row = (*law.states, *law.columns)
+        self._size = len(law.states)
+        self._table = floats(law.table).tolist()
+        self._limits = list(zip(*(side.tolist() for side in limit_arrays(problem)), strict=True))
+        self._lyapunov = scalar_function(law.states, [law.terms.L], law.steps)
+        self._barrier = scalar_function(with_row, [law.terms.B], law.steps)
+        self._free = scalar_function(law.states, law.free, law.steps)
+        self._buffer = scalar_function(with_row, law.buffer, law.steps)
+        self._previous: int | None = None
+
+    def value(self, x: Sequence[float]) -> float:
+        """V at x."""
+        L, barriers = self._levels(self._checked(x))
+        return max([L, *barriers])
+
+    def control(self, x: Sequence[float]) -> tuple[float, ...]:
+        """The input at x, by the free law on a surface."""
+        return self._step(x, None)[0]
+
+    def __call__(self, x: Sequence[float]) -> tuple[float, ...]:
+        u, self._previous = self._step(x, self._previous)
+        return u
+
+    def _checked(self, x: Sequence[float]) -> list[float]:
+        state = [float(entry) for entry in x]
+        if len(state) != self._size or not all(map(math.isfinite, state)):
+            raise ValueError(f"the state must be {self._size} finite numbers, not {state}")
+        return state
+
+    def _levels(self, x: list[float]) -> tuple[float, list[float]]:
+        return self._lyapunov(*x)[0], [self._barrier(*x, *row)[0] for row in self._table]
+
+    def _step(
+        self, x: Sequence[float], previous: int | None
+    ) -> tuple[tuple[float, ...], int | None]:
+        state = self._checked(x)
+        try:
+            L, barriers = self._levels(state)
+            top = max(barriers, default=-math.inf)
+            inside = barriers.index(top) if top > L else None
+            on_surface = inside is None and previous is not None and barriers[previous] == L
+            active = previous if on_surface else inside
+            u = self._free(*state) if active is None else self._buffer(*state, *self._table[active])
+            finite = all(map(math.isfinite, u))
+        except (ArithmeticError, TypeError, ValueError):  # TypeError: a root came out complex
+            finite = False
+        if not finite:
+            raise ValueError(f"the control law has no finite value at {state}")
+        pairs = zip(u, self._limits, strict=True)
+        return tuple(min(max(float(value), lo), hi) for value, (lo, hi) in pairs), inside
