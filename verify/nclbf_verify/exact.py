@@ -1,0 +1,153 @@
+"""Rigorous values and exact signs of constant expressions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache, reduce
+
+import sympy as sp
+from flint import arb, ctx, fmpq
+
+from .claim import Unsupported
+
+SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log")
+SMOOTH += ("asinh", "acosh", "atanh", "cot", "coth")
+MOST_BITS = 2**20
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Set Arb's working precision. It affects only how tight a ball is, never its truth."""
+    before, ctx.prec = ctx.prec, bits
+    try:
+        yield
+    finally:
+        ctx.prec = before
+
+
+def fraction(number: sp.Rational) -> fmpq:
+    return fmpq(int(number.p), int(number.q))
+
+
+def rational(number: fmpq) -> sp.Rational:
+    return sp.Rational(int(number.p), int(number.q))
+
+
+def ball(constant: sp.Expr) -> arb:
+    """An Arb ball around a constant; not finite where that may be undefined."""
+    if constant.is_Rational:
+        return arb(fraction(constant))
+    if constant.is_Float:
+        return ball(sp.Rational(constant))
+    if constant is sp.pi:
+        return arb.pi()
+    if constant is sp.E:
+        return arb(1).exp()
+    if constant in (sp.nan, sp.zoo, sp.I, sp.oo, -sp.oo):
+        return arb.nan()
+    name = type(constant).__name__
+    if name not in (*SMOOTH, "Add", "Mul", "Pow", "Abs", "sign", "Min", "Max"):
+        raise Unsupported(f"{constant} is not supported")
+    parts = [ball(part) for part in constant.args]
+    if not all(part.is_finite() for part in parts):
+        return arb.nan()
+    if constant.is_Add:
+        return sum(parts)
+    if constant.is_Mul:
+        return math.prod(parts)
+    if constant.is_Pow:
+        return _power(*parts, constant)
+    if name in ("Min", "Max"):
+        return reduce(getattr(arb, name.lower()), parts)
+    return abs(parts[0]) if name == "Abs" else getattr(parts[0], name.replace("sign", "sgn"))()
+
+
+def _power(base: arb, exponent: arb, power: sp.Pow) -> arb:
+    if base > 0 or (power.exp.is_Integer and base < 0):
+        return base**exponent
+    if power.exp.is_Integer and power.exp >= 0:
+        return arb(0, base.abs_upper() ** exponent)
+    return arb(0) if exponent > 0 and not base < 0 and sign(power.base) == 0 else arb.nan()
+
+
+@lru_cache(maxsize=8192)
+def float_bounds(constant: sp.Expr) -> tuple[float, float]:
+    """Floats on both sides of a constant: equal if it is a float, infinite if it is undefined."""
+    if constant in (sp.oo, -sp.oo):
+        return float(constant), float(constant)
+    with precision(192):
+        value = ball(constant)
+        if not value.is_finite():
+            return -math.inf, math.inf
+        lo = hi = float(value.mid())
+        if not arb(lo) <= value:
+            lo = math.nextafter(float(value.lower()), -math.inf)
+        if not arb(hi) >= value:
+            hi = math.nextafter(float(value.upper()), math.inf)
+        return lo, hi
+
+
+def sign(constant: sp.Expr) -> int | None:
+    """-1, 0 or 1 when that is certain; None if the constant is undefined or too close to call."""
+    if constant.is_Rational:
+        return int(constant.p > 0) - int(constant.p < 0)
+    return _irrational_sign(constant)
+
+
+@lru_cache(maxsize=8192)
+def _irrational_sign(constant: sp.Expr) -> int | None:
+    for bits in (64, 512, 8192):
+        with precision(bits):
+            value = ball(constant)
+        if value > 0 or value < 0 or value.is_zero():
+            return int(value > 0) - int(value < 0)
+    if not value.is_finite():
+        return None
+    bits = _separation(constant)
+    if bits <= MOST_BITS:
+        with precision(2 * bits + 8192):
+            value = ball(constant)
+            if value > 0 or value < 0 or abs(value) < arb(2) ** -bits:
+                return int(value > 0) - int(value < 0)
+    expanded = sp.expand(constant)
+    if expanded.has(sp.cos):
+        expanded = sp.expand(
+            expanded.replace(
+                lambda e: e.is_Pow and isinstance(e.base, sp.cos) and e.exp.is_even,
+                lambda e: (1 - sp.sin(e.base.args[0]) ** 2) ** (e.exp / 2),
+            )
+        )
+    return sign(expanded) if expanded.is_Rational else None
+
+
+def _separation(constant: sp.Expr) -> int:
+    """A number b such that an expression in radicals is 0 or at least 2^-b in size.
+
+    The expression is U/L for algebraic integers whose conjugates are below 2^u and 2^l. The
+    conjugates of a nonzero U, at most `degree` of them, multiply to an integer.
+    """
+    roots: set[tuple[sp.Expr, int]] = set()
+
+    def sizes(part: sp.Expr) -> tuple[int, int]:
+        if part.is_Rational:
+            return int(part.p).bit_length(), int(part.q).bit_length()
+        if isinstance(part, sp.Abs):
+            return sizes(part.args[0])
+        if part.is_Pow and part.exp.is_Rational:
+            (up, low), p, q = sizes(part.base), int(part.exp.p), int(part.exp.q)
+            roots.add((part.base, q))
+            up = -(-(up + (q - 1) * low) // q)
+            return (p * up, p * low) if p > 0 else (-p * low, -p * up)
+        if not (part.is_Add or part.is_Mul):
+            return MOST_BITS, MOST_BITS
+        pairs = [sizes(term) for term in part.args]
+        low = sum(pair[1] for pair in pairs)
+        if part.is_Mul:
+            return sum(pair[0] for pair in pairs), low
+        return max(u - v for u, v in pairs) + low + len(pairs).bit_length(), low
+
+    up, low = sizes(constant)
+    degree = math.prod(q for _, q in roots)
+    return low + (degree - 1) * up + 1
