@@ -1,0 +1,134 @@
+"""One function for each command. Each returns the exit status."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import nclbf_sym as toolkit
+from nclbf_sym.cli.console import progress, show, tell
+from nclbf_sym.cli.outputs import check_folder, check_outputs
+from nclbf_sym.files import write_files
+from nclbf_sym.report import text
+from nclbf_sym.report.wording import strict_json
+
+
+def run(arguments: Namespace) -> int:
+    from nclbf_sym.report.study import FILES, study
+
+    problem = toolkit.load(arguments.file)
+    folder = arguments.output
+    check_outputs(arguments.file, *(folder / name for name in FILES))
+    with progress("working") as update:
+        result = study(problem, timeout=arguments.timeout, progress=update)
+        write_files({folder / name: content for name, content in result.files().items()})
+    show(text.study(result))
+    show("\nWrote " + ", ".join(str(folder / name) for name in FILES))
+    tell("warning", *result.warnings)
+    return result.exit_status
+
+
+def derive(arguments: Namespace) -> int:
+    with progress("deriving"):
+        derivation = toolkit.derive(toolkit.load(arguments.file))
+        if arguments.json:
+            printed = strict_json(derivation.to_json())
+        else:
+            printed = derivation.latex() if arguments.latex else str(derivation)
+    show(printed)
+    return 0
+
+
+def verify(arguments: Namespace) -> int:
+    problem = toolkit.load(arguments.file)
+    if arguments.smtlib:
+        check_folder(arguments.smtlib)
+    with progress("verifying") as update:
+        result = toolkit.verify(
+            problem, timeout=arguments.timeout, smtlib=arguments.smtlib, progress=update
+        )
+    show(strict_json(result.to_json()) if arguments.json else text.verification(result))
+    return result.exit_status
+
+
+def simulate(arguments: Namespace) -> int:
+    problem = toolkit.load(arguments.file)
+    if arguments.csv:
+        check_outputs(arguments.file, arguments.csv)
+    with progress("simulating") as update:
+        result = toolkit.simulate(
+            problem,
+            arguments.start,
+            sample_time=arguments.sample_time,
+            ideal=arguments.ideal,
+            horizon=arguments.horizon,
+            law=arguments.law,
+            progress=update,
+        )
+    if arguments.csv:
+        write_files({arguments.csv: result.to_csv()})
+    show(strict_json(result.to_json()) if arguments.json else text.simulation(result))
+    tell("warning", *result.warnings)
+    return result.exit_status
+
+
+def sweep(arguments: Namespace) -> int:
+    problem = toolkit.load(arguments.file)
+    with ExitStack() as stack:
+        update = stack.enter_context(progress("sweeping"))
+        executor = None
+        if arguments.scheduler is not None:
+            from nclbf_sym.runs.cluster import dask_executor
+
+            executor = stack.enter_context(dask_executor(arguments.scheduler))
+        result = toolkit.sweep(
+            replace(problem, law=arguments.law or problem.law),
+            arguments.starts,
+            seed=arguments.seed,
+            sample_time=arguments.sample_time,
+            horizon=arguments.horizon,
+            executor=executor,
+            progress=update,
+        )
+    show(strict_json(result.to_json()) if arguments.json else text.sweep(result))
+    tell("warning", *result.warnings)
+    return result.exit_status
+
+
+def design(arguments: Namespace) -> int:
+    problem = toolkit.load(arguments.file)
+    check_outputs(arguments.file, arguments.output)
+    with progress("searching") as update:
+        result = toolkit.design(
+            problem, seed=arguments.seed, budget=arguments.budget, progress=update
+        )
+    if result.problem is not None:
+        write_files({arguments.output: result.text})
+    show(text.design(result))
+    show("\nNothing was written." if result.problem is None else f"\nWrote {arguments.output}")
+    return result.exit_status
+
+
+def export(arguments: Namespace) -> int:
+    problem = toolkit.load(arguments.file)
+    path: Path = arguments.output
+    language = arguments.to or ("c" if path.suffix == ".c" else "python")
+    check_outputs(arguments.file, path)
+    if language == "c":
+        check_outputs(arguments.file, path.with_suffix(".h"))
+    with progress("verifying") as update:
+        derivation = toolkit.derive(problem)
+        result = toolkit.verify(derivation, timeout=arguments.timeout, progress=update)
+    if arguments.strict and result.exit_status:
+        tell("error", *text.doubts(result), "--strict refuses this design; nothing was written")
+        return result.exit_status
+    files = toolkit.export(derivation, language, path, verification=result)
+    show("Wrote " + ", ".join(str(path.with_name(name)) for name in files))
+    tell("warning", *text.doubts(result))
+    return 0
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    command.__name__: command for command in (run, derive, verify, simulate, sweep, design, export)
+}

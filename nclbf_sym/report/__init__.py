@@ -1,0 +1,1 @@
+"""Results for people: in words, on the terminal, and as a page."""
