@@ -1,0 +1,66 @@
+"""A back end is a dialect and a template; this joins them to a derivation."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from nclbf_sym.codegen.layout import fold
+from nclbf_sym.codegen.printer import Dialect, Printer
+from nclbf_sym.codegen.program import Program
+from nclbf_sym.derivation import Derivation
+
+# What scalar code must define for itself, or has as a built-in.
+NOT_IN_MATH = {name: name for name in ("abs", "maximum", "minimum", "sign")}
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("nclbf_sym.codegen"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def _halved(function: str, entries: list[str]) -> str:
+    """A function of two arguments over many, nested no deeper than it must be."""
+    if len(entries) == 1:
+        return entries[0]
+    half = (len(entries) + 1) // 2
+    return f"{function}({_halved(function, entries[:half])}, {_halved(function, entries[half:])})"
+
+
+def _norms(called: Iterable[str]) -> list[list[str]]:
+    """The parameters of each norm function that is called."""
+    counts = sorted(int(name[4:]) for name in called if name[4:].isdigit() and "norm" in name)
+    return [[f"a{k + 1}" for k in range(count)] for count in counts]
+
+
+def render(
+    template: str, dialect: Dialect, derivation: Derivation, program: Program, **extra: Any
+) -> str:
+    problem = derivation.problem
+    code = Printer(dialect, program.names, problem.source)
+    inputs = [code(symbol) for symbol in problem.inputs]
+    limits = [
+        (name, comparison, code(bound))
+        for name, bounds in zip(inputs, problem.limits or (), strict=False)
+        for comparison, bound in zip("<>", bounds, strict=True)
+        if not bound.is_infinite
+    ]
+    context = {
+        "code": code,
+        "each": lambda expressions: [code(e) for e in expressions],
+        "halved": _halved,
+        "norms": _norms,
+        "law": derivation.law,
+        "states": [code(symbol) for symbol in problem.states],
+        "inputs": inputs,
+        "limits": limits,
+        "L": code(derivation.law.terms.L),
+        "B": code(derivation.law.terms.B),
+    }
+    return fold(_environment().get_template(template).render(vars(program) | context | extra))
