@@ -28,6 +28,15 @@ class Obstacle:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Wording:
+    """The parameters and equations as the user wrote them, and the plant that they gave."""
+
+    parameters: tuple[tuple[str, str], ...]
+    equations: tuple[str, ...]
+    plant: tuple[object, ...]  # states, inputs, f, g and guards
+
+
+@dataclass(frozen=True, kw_only=True)
 class Problem:
     """The plant x' = f(x) + g(x) u with parameters put in, in the user's own coordinates."""
 
@@ -47,4 +56,8 @@ class Problem:
     horizon: sp.Expr = sp.Integer(60)
     tolerance: sp.Expr = sp.Rational(1, 100)
     name: str = ""
+    # Quotients, roots, logarithms and the like that were written but cancelled from f and g.
+    # The plant is defined only where each of them is.
+    guards: tuple[sp.Expr, ...] = ()
+    wording: Wording | None = field(default=None, compare=False, repr=False)
     source: str = field(default="", compare=False)  # the file's name, for messages

@@ -1,0 +1,20 @@
+"""The entry stage: from a file or from sympy objects to a checked, exact `Problem`."""
+
+from nclbf_sym.problem import limits
+from nclbf_sym.problem.model import LAWS, Obstacle, Problem
+from nclbf_sym.problem.objects import make_problem
+from nclbf_sym.problem.reader import load, loads
+from nclbf_sym.problem.values import number
+from nclbf_sym.problem.writer import dumps
+
+__all__ = [
+    "LAWS",
+    "Obstacle",
+    "Problem",
+    "dumps",
+    "limits",
+    "load",
+    "loads",
+    "make_problem",
+    "number",
+]

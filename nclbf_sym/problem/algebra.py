@@ -1,0 +1,191 @@
+"""Building sympy expressions that stay real and small, whatever is asked for.
+
+sympy computes as it constructs. So the cost of each operation is bounded before it is done, and
+each result is inspected before anything is built on it.
+"""
+
+import functools
+import math
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from nclbf_sym.problem import limits, numeric
+from nclbf_sym.problem.mistakes import Mistake, at_most
+
+_CHUNK = 32
+_SIMPLE_SIZE, _SIMPLE_DEPTH = 40, 4
+_LARGEST, _SMALLEST = int(sys.float_info.max), int(1 / sys.float_info.min)
+NOT_A_DOUBLE = "a constant does not fit a double (1e-307 to 1e308 in size); rescale the units"
+_NOT_REAL = "part of it has no real value; check the arguments of roots, log, tan, asin and acos"
+_HIGH_POWER = f"an exponent, multiplied out, is over the limit of {limits.MAX_EXPONENT}"
+_AS_DECIMAL = "write its value as a decimal"
+
+
+class Measure(NamedTuple):
+    size: int
+    depth: int
+    power: float  # the largest product of exponents inside one another
+    constant: bool
+
+
+def _digits(number: sp.Rational) -> float:
+    return math.log10(max(abs(number.p), number.q))
+
+
+def check_rational(number: sp.Rational) -> sp.Rational:
+    top, bottom = abs(number.p), number.q
+    if top > _LARGEST * bottom or 0 < top * _SMALLEST < bottom:
+        raise Mistake(NOT_A_DOUBLE)
+    at_most(int(_digits(number)) + 1, limits.MAX_DIGITS, "digits in an exact number")
+    return number
+
+
+def _check_irrational(constant: sp.Expr, size: int, depth: int) -> None:
+    if size > limits.MAX_CONSTANT_SIZE or depth > limits.MAX_CONSTANT_DEPTH:
+        raise Mistake(
+            f"a constant is over the limit of {limits.MAX_CONSTANT_SIZE} operations, "
+            f"{limits.MAX_CONSTANT_DEPTH} deep, with its parameters put in; {_AS_DECIMAL}"
+        )
+    value = numeric.ball(constant)
+    if not value.is_finite():
+        raise Mistake(_NOT_REAL)
+    if not (value > 0 or value < 0):
+        raise Mistake("a constant in it cannot be told from 0; write 0")
+    if not sys.float_info.min <= abs(float(value)) < math.inf:
+        raise Mistake(NOT_A_DOUBLE)
+
+
+def _check_roots(factors: Iterable[sp.Expr], order: int = 1, digits: float = 0) -> None:
+    """sympy merges roots of numbers under one radical, which it then tries to factor."""
+    roots = {f for f in factors if f.is_Pow and f.base.is_Rational and f.exp.is_Rational}
+    digits += sum(_digits(root.base) for root in roots)
+    order *= math.lcm(*(root.exp.q for root in roots))
+    if digits and order > 1 and order > limits.MAX_ROOT_DIGITS / digits:
+        raise Mistake(
+            f"an exact root of a number is over the limit of {limits.MAX_ROOT_DIGITS:,} digits "
+            f"(its digits times the order of the root); {_AS_DECIMAL}"
+        )
+
+
+def is_partial(expr: sp.Basic) -> bool:
+    """Whether the outermost operation is undefined for some real operand."""
+    if expr.is_Pow:
+        return not (expr.exp.is_Integer and expr.exp.p > 0)
+    return isinstance(expr, sp.log | sp.tan | sp.asin | sp.acos)
+
+
+class Algebra:
+    """Checked arithmetic. It remembers every subexpression, also those that cancel later."""
+
+    def __init__(self) -> None:
+        self._seen: dict[sp.Expr, Measure] = {}
+
+    def partial_operations(self) -> set[sp.Expr]:
+        return {e for e, measure in self._seen.items() if is_partial(e) and not measure.constant}
+
+    def measure(self, expr: sp.Expr) -> Measure:
+        if expr not in self._seen:
+            self._seen[expr] = self._inspect(expr)
+        return self._seen[expr]
+
+    def _inspect(self, expr: sp.Expr) -> Measure:
+        if expr.is_Rational:
+            check_rational(expr)
+        if expr.is_Rational or expr.is_Symbol or expr in (sp.pi, sp.E):
+            return Measure(1, 0, 1, not expr.is_Symbol)
+        if type(expr) not in numeric.OPERATIONS:
+            raise Mistake(_NOT_REAL)
+        sizes, depths, powers, constants = zip(*map(self.measure, expr.args), strict=True)
+        size, depth, power = 1 + sum(sizes), 1 + max(depths), max(powers)
+        if not (expr.is_Add or expr.is_Mul):
+            at_most(size, limits.MAX_OPERAND_SIZE, "operations under one function or power")
+        if expr.is_Pow and constants[1]:
+            power *= max(1, abs(numeric.approximate(expr.exp)))
+        if power > limits.MAX_EXPONENT:
+            raise Mistake(_HIGH_POWER)
+        if all(constants):
+            _check_irrational(expr, size, depth)
+        return Measure(size, depth, power, all(constants))
+
+    def _admit(self, expr: sp.Expr) -> sp.Expr:
+        self.measure(expr)
+        return expr
+
+    def _fold(self, join: Callable[..., sp.Expr], parts: Sequence[sp.Expr]) -> sp.Expr:
+        """Join a few parts at a time, so that exact numbers cannot grow far between checks."""
+        while len(parts) > _CHUNK:
+            parts = [
+                self._admit(join(*parts[i : i + _CHUNK])) for i in range(0, len(parts), _CHUNK)
+            ]
+        return self._admit(join(*parts))
+
+    def add(self, terms: Sequence[sp.Expr]) -> sp.Expr:
+        return self._fold(sp.Add, terms)
+
+    def multiply(self, factors: Sequence[sp.Expr]) -> sp.Expr:
+        _check_roots(part for factor in factors for part in sp.Mul.make_args(factor))
+        return self._fold(sp.Mul, factors)
+
+    def power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        if base is sp.E:
+            return self.apply(sp.exp, exponent)
+        if not self.measure(exponent).constant:
+            return self.apply(sp.exp, self.multiply([exponent, self.apply(sp.log, base)]))
+        value = numeric.approximate(exponent)
+        if base is sp.S.Zero and value < 0:
+            raise Mistake("division by zero")
+        if abs(value) > limits.MAX_EXPONENT and not base.is_Rational:
+            raise Mistake(_HIGH_POWER)
+        coefficient = base.as_coeff_Mul()[0]
+        if abs(value) * _digits(coefficient) > limits.MAX_DIGITS:
+            raise Mistake(f"a power of a number is over the limit of {limits.MAX_DIGITS:,} digits")
+        if not exponent.is_Rational:
+            return self._admit(sp.Pow(base, exponent))
+        if exponent.q > 1:
+            _check_roots(sp.Mul.make_args(base), exponent.q, _digits(coefficient))
+        if exponent.q == 1 or exponent.q % 2 == 0:
+            return self._admit(sp.Pow(base, exponent))
+        # sympy's own odd root of a negative number is complex; users mean the real one.
+        size = self.apply(sp.Abs, base)
+        root = self._admit(sp.Pow(size, exponent))
+        if size == base or exponent.p % 2 == 0:
+            return root
+        return self.multiply([self.apply(sp.sign, base), root])
+
+    def apply(self, function: type, argument: sp.Expr) -> sp.Expr:
+        measure = self.measure(argument)
+        if measure.constant and function in (sp.Abs, sp.sign):
+            sign = sp.Integer(numeric.compare(argument, sp.S.Zero))
+            return sign if function is sp.sign else self.multiply([sign, argument])
+        if function is sp.exp:
+            self._check_hidden_powers(argument)
+        if measure.size <= _SIMPLE_SIZE and measure.depth <= _SIMPLE_DEPTH:
+            result = function(argument).replace(sp.cot, lambda a: sp.cos(a) / sp.sin(a))
+            if measure.constant or not result.has(sp.re, sp.im, sp.arg, sp.conjugate, sp.atan2):
+                return self._admit(result)
+        return self._admit(function(argument, evaluate=False))
+
+    def _check_hidden_powers(self, argument: sp.Expr) -> None:
+        """sympy turns exp(c*log(b)) into b^c, so that power must be within the limits."""
+        for product in argument.atoms(sp.Mul):
+            coefficient = abs(product.as_coeff_Mul()[0])
+            for logarithm in product.atoms(sp.log):
+                if product is argument and not self.measure(product).constant:
+                    break
+                Algebra().power(logarithm.args[0], coefficient)
+
+    def extreme(self, function: type, arguments: Sequence[sp.Expr]) -> sp.Expr:
+        """min or max, without sympy's comparison of every pair."""
+        constants = [a for a in arguments if self.measure(a).constant]
+        kept = {a for a in arguments if not self.measure(a).constant}
+        if constants:
+            pick = min if function is sp.Min else max
+            kept.add(pick(constants, key=functools.cmp_to_key(_order)))
+        return self._admit(function(*kept, evaluate=False) if len(kept) > 1 else kept.pop())
+
+
+def _order(left: sp.Expr, right: sp.Expr) -> int:
+    return int(numeric.compare(left, right))

@@ -1,0 +1,108 @@
+"""Rigorous values of constants, by Arb: sympy's own sign tests can take without bound."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import sympy as sp
+from flint import arb, ctx
+
+Point = Mapping[sp.Symbol, sp.Expr]
+_BITS = 2200  # tells 1e308 + 1e-308 from 1e308
+_SMOOTH = (sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.sinh, sp.cosh, sp.tanh)
+OPERATIONS: dict[type, Callable[..., Any]] = {
+    **{function: getattr(arb, function.__name__) for function in (*_SMOOTH, sp.exp, sp.log)},
+    sp.Add: lambda *terms: sum(terms),
+    sp.Mul: lambda *factors: math.prod(factors),
+    sp.Pow: lambda base, exponent: base**exponent,
+    sp.Abs: abs,
+    sp.sign: arb.sgn,
+    sp.Min: lambda *values: functools.reduce(arb.min, values),
+    sp.Max: lambda *values: functools.reduce(arb.max, values),
+}
+
+
+@contextmanager
+def _precise() -> Iterator[None]:
+    before, ctx.prec = ctx.prec, _BITS
+    try:
+        yield
+    finally:
+        ctx.prec = before
+
+
+def _ball(expr: sp.Expr, point: Point) -> arb:
+    if expr.is_Rational:
+        return arb(expr.p) / expr.q
+    if expr.is_Symbol:
+        return _ball(point[expr], {})
+    if expr.is_NumberSymbol:
+        return arb.pi() if expr is sp.pi else arb(1).exp()
+    values = [_ball(arg, point) for arg in expr.args]
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp.p > 0:  # Arb's power is NaN around 0
+        return math.prod(values[:1] * expr.exp.p)
+    return OPERATIONS[type(expr)](*values)
+
+
+def ball(constant: sp.Expr) -> arb:
+    with _precise():
+        return _ball(constant, {})
+
+
+def approximate(constant: sp.Expr) -> float:
+    return float(constant.p / constant.q if constant.is_Rational else ball(constant))
+
+
+def compare(left: sp.Expr, right: sp.Expr, point: Point | None = None) -> float:
+    """The sign of left - right: 0 if they cannot be told apart, NaN if either is undefined."""
+    if left.is_Rational and right.is_Rational:
+        difference = left.p * right.q - right.p * left.q
+    else:
+        with _precise():
+            difference = _ball(left, point or {}) - _ball(right, point or {})
+        if not difference.is_finite():
+            return math.nan
+    return int(difference > 0) - int(difference < 0)
+
+
+def holds(condition: sp.Basic, point: Point, *, closed: bool = False) -> bool:
+    """Whether a region holds the point; `closed` reads every < as <=."""
+    if isinstance(condition, sp.And | sp.Or):
+        combine = all if isinstance(condition, sp.And) else any
+        return combine(holds(part, point, closed=closed) for part in condition.args)
+    order = compare(condition.lts, condition.gts, point)
+    return order < 0 or (order == 0 and (closed or "=" in condition.rel_op))
+
+
+def is_positive_definite(rows: Sequence[Sequence[sp.Expr]]) -> bool:
+    """True only if every pivot of the symmetric matrix is proved positive."""
+    with _precise():
+        lower = [[_ball(entry, {}) for entry in row[: i + 1]] for i, row in enumerate(rows)]
+        while lower:
+            (pivot,), *rest = lower
+            if not pivot > 0:
+                return False
+            column = [row[0] / pivot for row in rest]
+            lower = [
+                [a - row[0] * c for a, c in zip(row[1:], column, strict=False)] for row in rest
+            ]
+    return True
+
+
+def side(
+    point: Sequence[sp.Expr],
+    center: Sequence[sp.Expr],
+    radius: sp.Expr | None,
+    shape: sp.ImmutableMatrix | None,
+) -> int:
+    """-1 inside a ball or ellipsoid, 1 outside, 0 on its surface."""
+    with _precise():
+        offset = [_ball(x, {}) - _ball(c, {}) for x, c in zip(point, center, strict=True)]
+        if shape is None:
+            level = sum(d * d for d in offset) - _ball(radius, {}) ** 2
+        else:
+            entries = shape.todok().items()
+            level = sum(_ball(q, {}) * offset[i] * offset[j] for (i, j), q in entries) - 1
+    return int(level > 0) - int(level < 0)

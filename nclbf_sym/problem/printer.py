@@ -1,0 +1,122 @@
+"""Writing a sympy expression as text that the parser reads back as the same expression."""
+
+import math
+from collections.abc import Collection
+from decimal import Decimal
+
+import sympy as sp
+
+from nclbf_sym.problem import limits
+from nclbf_sym.problem.functions import FUNCTIONS
+from nclbf_sym.problem.mistakes import Mistake, at_most, shown
+from nclbf_sym.problem.tokens import NUMBER, is_name, normal
+
+
+def decimal(number: sp.Rational) -> str | None:
+    """The number as a decimal, if it has one that ends and is not overlong."""
+    at_most(int(math.log10(max(abs(number.p), number.q))), limits.MAX_DIGITS, "digits in a number")
+    places = number.q.bit_length()
+    digits, remainder = divmod(number.p * 10**places, number.q)
+    if remainder or places > limits.MAX_DIGITS * 2:
+        return None
+    if number.q == 1 and abs(number.p) < 10**16:
+        return str(number.p)
+    while digits % 10 == 0:
+        digits, places = digits // 10, places - 1
+    text = str(Decimal(f"{digits}e{-places}")).lower()
+    return text if len(text) < limits.MAX_DIGITS else None
+
+
+def to_text(expr: sp.Basic, declared: Collection[str] = ()) -> str:
+    """`declared` holds the names that hide a constant, such as a parameter called pi."""
+    return _Printer(declared).text(expr)
+
+
+class _Printer:
+    def __init__(self, declared: Collection[str]) -> None:
+        self.declared = declared
+        self.depth = 0
+        self.done: dict[sp.Basic, str] = {}
+
+    def text(self, expr: sp.Basic) -> str:
+        self.depth += 1
+        if self.depth > 4 * limits.MAX_NESTING:
+            raise Mistake(f"nested deeper than the limit of {limits.MAX_NESTING}")
+        if expr not in self.done:
+            self.done[expr] = self._atom(expr) if expr.is_Atom else self._compound(expr)
+        self.depth -= 1
+        at_most(len(self.done[expr]), limits.MAX_FILE_BYTES, "characters when written out")
+        return self.done[expr]
+
+    def _atom(self, expr: sp.Basic) -> str:
+        if expr.is_Symbol:
+            if not is_name(normal(expr.name)):
+                raise Mistake(f"'{shown(expr.name)}' cannot be a name; use letters, digits and _")
+            return str(expr.name)
+        if expr.is_Rational:
+            return decimal(expr) or f"{expr.p}/{expr.q}"
+        if expr.is_Float or expr in (sp.oo, -sp.oo):
+            if expr.is_Float and float(expr) == 0 and not expr.is_zero:
+                raise Mistake("a number is too small for a double")
+            return repr(float(expr))
+        if expr is sp.pi:
+            return "acos(-1)" if "pi" in self.declared else "pi"
+        if expr is sp.E:
+            return "exp(1)"
+        if expr in (sp.true, sp.false):
+            return "0 < 1" if expr else "1 < 0"
+        raise Mistake(f"{shown(str(expr))} is not a real number")
+
+    def _compound(self, expr: sp.Basic) -> str:
+        if expr.is_Add:
+            first, *rest = sorted(map(self.text, expr.args), key=_term_order)
+            return first + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in rest)
+        if expr.is_Mul or expr.is_Pow:
+            return self._product(expr)
+        if isinstance(expr, sp.Lt | sp.Le | sp.Gt | sp.Ge):
+            return f"{self.text(expr.lhs)} {expr.rel_op} {self.text(expr.rhs)}"
+        name = type(expr).__name__.lower()
+        if isinstance(expr, sp.And | sp.Or):
+            parts = (self.text(a) if a.is_Relational else f"({self.text(a)})" for a in expr.args)
+            return f" {name} ".join(sorted(parts))
+        if isinstance(expr, sp.Not):
+            return f"not ({self.text(expr.args[0])})"
+        if name not in FUNCTIONS or isinstance(expr, sp.core.function.AppliedUndef):
+            raise Mistake(
+                f"{shown(type(expr).__name__)} is not supported; use plain symbols, arithmetic, "
+                "inequalities in regions, and the functions of a problem file"
+            )
+        return f"{name}({', '.join(map(self.text, expr.args))})"
+
+    def _product(self, expr: sp.Expr) -> str:
+        # One flat product: sympy would multiply a number into a lone bracket beside it.
+        coefficient, factors = expr.as_coeff_mul()
+        above, below = [], []
+        for factor in factors:
+            base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
+            if exponent.is_Rational and exponent.p < 0:
+                below.append(self._power(base, -exponent))
+            else:
+                above.append(self._power(base, exponent))
+        top, _, bottom = self.text(abs(coefficient)).partition("/")
+        above = [top] * (top != "1" or not above) + above
+        text = "/".join(["*".join(above), *filter(None, [bottom]), *below])
+        return "-" + text if coefficient.p < 0 else text
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> str:
+        if exponent is sp.S.Half:
+            return f"sqrt({self.text(base)})"
+        if exponent is sp.S.One:
+            return self._operand(base)
+        return f"{self._operand(base)}^{self._operand(exponent)}"
+
+    def _operand(self, expr: sp.Expr) -> str:
+        text = self.text(expr)
+        is_closed = expr.is_Function or expr.is_Symbol or expr.is_NumberSymbol
+        return text if is_closed or (NUMBER.fullmatch(text) and text[0] != "-") else f"({text})"
+
+
+def _term_order(term: str) -> tuple[bool, str]:
+    """By name, with a plain number last."""
+    rest = term.lstrip("-0123456789.*/")
+    return not rest, rest + term
