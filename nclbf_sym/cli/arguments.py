@@ -26,7 +26,7 @@ def _finite(text: str) -> float:
         from nclbf_sym.problem import number
 
         try:
-            value = float(number(text))
+            value = float(number(text, "number"))
         except (ProblemError, OverflowError):
             value = math.nan
     if not math.isfinite(value):

@@ -15,16 +15,19 @@ from nclbf_sym.report.wording import strict_json
 
 
 def run(arguments: Namespace) -> int:
-    from nclbf_sym.report.study import FILES, study
+    from nclbf_sym.report.page import page
+    from nclbf_sym.report.study import study
 
     problem = toolkit.load(arguments.file)
-    folder = arguments.output
-    check_outputs(arguments.file, *(folder / name for name in FILES))
+    paths = [arguments.output / name for name in ("report.html", "report.json", "controller.py")]
+    check_outputs(arguments.file, *paths)
     with progress("working") as update:
         result = study(problem, timeout=arguments.timeout, progress=update)
-        write_files({folder / name: content for name, content in result.files().items()})
+        (controller,) = toolkit.export(result.derivation, verification=result.verification).values()
+        contents = page(result), strict_json(result.to_json()) + "\n", controller
+        write_files(dict(zip(paths, contents, strict=True)))
     show(text.study(result))
-    show("\nWrote " + ", ".join(str(folder / name) for name in FILES))
+    show("\nWrote " + ", ".join(map(str, paths)))
     tell("warning", *result.warnings)
     return result.exit_status
 

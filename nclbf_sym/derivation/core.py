@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
@@ -84,6 +85,28 @@ class Derivation:
     def controller(self) -> Controller:
         """A fresh in-process controller."""
         return Controller(self.problem, self.law)
+
+    def to_json(self) -> dict[str, Any]:
+        """Everything, with formulas as strings and numbers both exact and as floats."""
+        from nclbf_sym.derivation.display_json import as_json
+
+        return as_json(self)
+
+    def latex(self) -> str:
+        """Paragraphs and equations for a LaTeX document that loads amsmath."""
+        from nclbf_sym.derivation.display import display
+
+        return display(self).latex()
+
+    def _repr_latex_(self) -> str:
+        from nclbf_sym.derivation.display import display
+
+        return display(self).notebook()
+
+    def __str__(self) -> str:
+        from nclbf_sym.derivation.display import display
+
+        return display(self).text()
 
 
 def derive(problem: Problem | Derivation) -> Derivation:

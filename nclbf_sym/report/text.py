@@ -104,10 +104,10 @@ def design(result: Design) -> str:
 
 def study(result: Study) -> str:
     doubtful = wording.open_groups(result.verification)
-    batches = (result.simulation, "run"), (result.sweep, "random start")
+    headline, _ = wording.headline(result.verification, result.outcomes)
     return _paragraphs(
-        [" ".join(result.title.split())],
+        [" ".join(result.title.split()), _wrapped("", headline)],
         _verdicts(result.verification),
         (line for group in doubtful for line in _group(group)),
-        (tally(batch.counts, noun) for batch, noun in batches if batch),
+        result.tallies,
     )

@@ -154,6 +154,30 @@ def verdicts(verification: Verification) -> list[tuple[str, str, str]]:
     return [(subject, verdict, MEANINGS[subject][verdict]) for subject, verdict in pairs]
 
 
+def headline(verification: Verification, outcomes: Mapping[str, int]) -> tuple[str, str]:
+    """The whole result in two sentences, and its tone: good, open or bad."""
+    safety = {"proved": "Safety is proved", "refuted": "The safety guarantee does not hold"}
+    first = safety.get(verification.safety, "Safety is not proved")
+    if verification.convergence == "refuted":
+        first += f", {'but' if verification.safety == 'proved' else 'and'} convergence is refuted"
+    total = sum(outcomes.values())
+    wrong = {name: count for name, count in outcomes.items() if count and name != "converged"}
+    if wrong:
+        ends = " and ".join(
+            f"{count:,} {name.replace('unfinished', 'did not finish in time')}"
+            for name, count in wrong.items()
+        )
+        second = f"Of {counted(total, 'simulated run')}, {ends}."
+    else:
+        second = "Every simulated run reached the goal." if total else "Nothing was simulated."
+    if verification.exit_status == 1 or wrong.keys() - {"unfinished"}:
+        return f"{first}. {second}", "bad"
+    return (
+        f"{first}. {second}",
+        "open" if verification.exit_status or wrong or not total else "good",
+    )
+
+
 def strict_json(data: Any) -> str:
     """JSON that every parser reads: ASCII, with null for what is not finite."""
 

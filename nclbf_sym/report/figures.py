@@ -1,0 +1,148 @@
+"""The report's figures. Call these inside `canvas.styled()`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, StrMethodFormatter
+
+from nclbf_sym.claims import Verification
+from nclbf_sym.derivation.display_surface import contact_points
+from nclbf_sym.derivation.numeric import Array, floats, limit_arrays
+from nclbf_sym.problem import Problem
+from nclbf_sym.report.canvas import AMBER, GREY, INK, OUTCOMES, RED, run_colour
+from nclbf_sym.report.scenery import Plane, Scenery, mark
+from nclbf_sym.runs import Run
+
+INPUTS_SHOWN = 4
+CONTACTS_SHOWN = 12  # obstacles; beyond that the marks would hide the picture
+HUGE = 1e100  # a diverged run is cut here, before an axis overflows
+
+
+def portrait(scenery: Scenery, verification: Verification, runs: Sequence[Run]) -> Figure:
+    """The runs among the obstacles, with the states that the prover found."""
+    derivation, claims = scenery.derivation, verification.claims
+    names = [state.name for state in derivation.problem.states]
+    barriers = derivation.barriers if len(derivation.barriers) <= CONTACTS_SHOWN else ()
+    witnesses = [c.witness for c in claims if c.witness and set(names) <= set(c.witness)]
+    rests = [point for claim in claims for point in claim.rest_points]
+    marks: dict[str, tuple[Sequence[Any], str, str, dict[str, Any]]] = {
+        "start": ([run.start for run in runs], "o", INK, {"ms": 3.5}),
+        "contact point": ([p for b in barriers for p in contact_points(b)], "D", AMBER, {"ms": 4}),
+        "witness": ([[w[name] for name in names] for w in witnesses], "x", RED, {"mew": 1.8}),
+    }
+    for kind, face in ("attracting", "#f9a8d4"), ("neutral", "#cbd2d9"), ("repelling", "none"):
+        states = [point.state for point in rests if point.kind == kind]
+        marks[f"{kind} rest point"] = states, "o", INK, {"mfc": face, "ms": 8, "mew": 0.9}
+    for outcome, (colour, marker) in OUTCOMES.items():
+        ends = [run.final for run in runs if run.outcome == outcome != "converged"]
+        marks[f"end of a run: {outcome}"] = ends, marker, colour, {"ms": 4.5}
+    paths = [run.trace.states for run in runs if run.trace]
+    marked = [floats(list(states)) for states, *_ in marks.values() if states]
+    figure, panels = _panels(scenery)
+    for axes, plane in panels:
+        legend = scenery.draw(axes, plane)
+        for index, run in enumerate(runs):
+            if run.trace:
+                columns = [*_drawable(run.trace.states[:, plane]).T, run.trace.time]
+                axes.plot(*columns[:2], color=run_colour(index), zorder=3)
+        for label, (states, marker, colour, style) in marks.items():
+            if states and not (len(plane) == 1 and label.startswith("end")):
+                legend[label] = mark(axes, plane, states, marker, colour, **style)
+        _frame(axes, plane, np.vstack([*scenery.corners(), *paths, *marked]), scenery.domain)
+    _legend(figure, legend, len(panels))
+    return figure
+
+
+def outcome_map(scenery: Scenery, runs: Sequence[Run]) -> Figure:
+    """Each start, marked by how its run ended."""
+    figure, panels = _panels(scenery)
+    for axes, plane in panels:
+        legend = scenery.draw(axes, plane)
+        for outcome, (colour, marker) in OUTCOMES.items():
+            alike = [run for run in runs if run.outcome == outcome]
+            if alike:
+                columns = [*floats([r.start for r in alike])[:, plane].T, [r.time for r in alike]]
+                (dots,) = axes.plot(*columns[:2], marker, color=colour, ms=5, mew=0, zorder=3)
+                legend[f"{outcome} ({len(alike)})"] = dots
+        _frame(axes, plane, scenery.domain.T, scenery.domain)
+    _legend(figure, legend, len(panels))
+    return figure
+
+
+def histories(problem: Problem, runs: Sequence[Run]) -> Figure:
+    """V, the clearance and the inputs over time."""
+    traces = [run.trace for run in runs if run.trace]
+    series = [("V", [trace.value for trace in traces])]
+    if problem.obstacles:
+        series.append(("clearance", [trace.clearance for trace in traces]))
+    levels = len(series)
+    for k, symbol in enumerate(problem.inputs[:INPUTS_SHOWN]):
+        series.append((f"input {symbol.name}", [trace.inputs[:, k] for trace in traces]))
+    rows = (len(series) + 1) // 2
+    figure = Figure(figsize=(9.6, 2.6 * rows))
+    figure.subplots_adjust(0.08, 0.18 / rows, 0.98, 1 - 0.04 / rows, wspace=0.22, hspace=0.3)
+    for place, (label, curves) in enumerate(series):
+        axes = figure.add_subplot(rows, 2, place + 1, xlabel="time", ylabel=label)
+        for index, (trace, curve) in enumerate(zip(traces, curves, strict=True)):
+            axes.plot(trace.time, _drawable(curve), color=run_colour(index), linewidth=1)
+        if place < levels:
+            _level_scale(axes, _drawable(np.concatenate(curves)))
+        else:
+            for limit in (side[place - levels] for side in limit_arrays(problem)):
+                if np.isfinite(limit):
+                    axes.axhline(limit, color=GREY, linestyle="--", linewidth=0.8)
+    return figure
+
+
+def _drawable(values: Array) -> Array:
+    return np.where(np.abs(values) < HUGE, values, np.nan)
+
+
+def _level_scale(axes: Axes, values: Array) -> None:
+    """Logarithmic where that shows more; with a line at zero if that is crossed."""
+    values = values[np.isfinite(values)]
+    if values.size and values.min() < 0:
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(-values.min())))
+        axes.axhline(0, color=RED, linewidth=0.8)
+    elif values.size and 0 < 30 * values.min() < values.max():
+        axes.set_yscale("log")
+    else:
+        return
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _panels(scenery: Scenery) -> tuple[Figure, list[tuple[Axes, Plane]]]:
+    count = len(scenery.planes)
+    figure = Figure(figsize=(9.6, 5.6 if count == 1 else 4.0))
+    if count == 1:
+        figure.subplots_adjust(0.08, 0.09, 0.76, 0.98)
+    else:
+        figure.subplots_adjust(0.07, 0.3, 0.99, 0.98, wspace=0.3)
+    return figure, list(
+        zip(figure.subplots(1, count, squeeze=False)[0], scenery.planes, strict=True)
+    )
+
+
+def _legend(figure: Figure, entries: dict[str, Any], panels: int) -> None:
+    beside = {"loc": "center left", "bbox_to_anchor": (0.77, 0.53), "labelspacing": 0.9}
+    below = {"loc": "lower center", "ncols": 5}
+    figure.legend(list(entries.values()), list(entries), **(beside if panels == 1 else below))
+
+
+def _frame(axes: Axes, plane: Plane, points: Array, domain: Array) -> None:
+    """Show the points, but no more than half the domain's width beyond it."""
+    width = np.ptp(domain, axis=1)
+    near = np.clip(points, domain[:, 0] - width / 2, domain[:, 1] + width / 2)
+    low, high = np.nanmin(near, axis=0)[plane], np.nanmax(near, axis=0)[plane]
+    spans = np.maximum(high - low, width[plane] / 10) * 1.12
+    if len(plane) == 2 and spans.max() < 2 * spans.min():
+        # Comparable ranges get one scale, so that a ball looks round.
+        box = axes.get_window_extent().size
+        spans = box * np.max(spans / box)
+    limits = zip((axes.set_xlim, axes.set_ylim), (low + high) / 2, spans, strict=False)
+    for set_limits, middle, span in limits:
+        set_limits(middle - span / 2, middle + span / 2)
