@@ -23,12 +23,14 @@ LIBM = """acos acosh asin asinh atan atan2 atanh cbrt ceil copysign cos cosh erf
 fabs floor fma fmax fmin fmod fpclassify gamma hypot isfinite isinf isnan isnormal j0 j1 jn lgamma
 log log10 log1p log2 nan signbit signgam sin sinh sqrt tan tanh tgamma trunc y0 y1 yn errno i386
 linux unix math_errhandling DOMAIN HUGE INFINITY MAXFLOAT NAN NULL OVERFLOW PLOSS SING SNAN TLOSS
-UNDERFLOW"""
-TEMPLATES = """active batch control Controller dx failed failure inf largest math maximum memory
-minimum np obstacle obstacles OBSTACLES plant previous region row rows self sign table value"""
+UNDERFLOW DECIMAL_DIG"""
+TEMPLATES = """active cause control Controller dx failure inf math maximum memory minimum np
+obstacle obstacles OBSTACLES plant previous row self sign table value wins"""
 RESERVED = frozenset([*keyword.kwlist, *" ".join([PYTHON, C, LIBM, TEMPLATES]).split()])
-# Families of macros from math.h, and the templates' norm functions.
-RESERVED_FORMS = re.compile(r"M_(E|PI|LN|LOG|SQRT|[12]_)\w*|(FP|MATH|HUGE)_[A-Z]\w*|norm\d+")
+# Families of macros from math.h and float.h, and the templates' norm functions.
+RESERVED_FORMS = re.compile(
+    r"M_(E|PI|LN|LOG|SQRT|[12]_)\w*|(FP|MATH|HUGE|FLT|DBL|LDBL)_[A-Z]\w*|norm\d+"
+)
 
 
 def _spelt(character: str) -> str:

@@ -82,7 +82,7 @@ class Printer:
         return self._code(e).within(SUM)
 
     def _number(self, e: sp.Expr) -> Code:
-        value = float(e if e.is_Rational else e.evalf(30))
+        value = float(e)
         if not math.isfinite(value):
             size = e.evalf(3)
             raise self._refuse(f"the constant {size!s} does not fit a double; rescale the problem")

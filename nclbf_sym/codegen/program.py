@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
@@ -12,15 +13,20 @@ from nclbf_sym.derivation import Derivation
 from nclbf_sym.derivation.steps import Steps, dot, needed
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Block:
-    """Read `columns` from a row of the table, take `steps`, and `outputs` follow."""
+    """Take `steps`, and `outputs` follow."""
 
-    columns: tuple[sp.Symbol, ...]
     steps: Steps
     outputs: tuple[sp.Expr, ...]
+    borrowed: Steps = ()  # the steps of `Program.lyapunov` that this block needs too
     # Entries of f that can fail to be finite. The law could turn such a one into u = 0.
-    guards: tuple[sp.Symbol, ...]
+    guards: tuple[sp.Symbol, ...] = ()
+
+    @cached_property
+    def reads(self) -> set[sp.Symbol]:
+        values = [*self.outputs, *(value for _, value in self.borrowed + self.steps)]
+        return set().union(*(value.free_symbols for value in values))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,26 +75,40 @@ def _share(values: Sequence[sp.Expr]) -> tuple[Steps, list[sp.Expr]]:
     return tuple(steps), [value.xreplace(known) for value in values]
 
 
+def _direct(steps: Steps, outputs: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+    """The outputs, with each that only renames a step replaced by that step's value."""
+    values = dict(needed(steps, outputs))
+    uses = Counter(s for e in [*outputs, *values.values()] for s in e.free_symbols)
+    return tuple(values.get(e, e) if uses[e] == 1 else e for e in outputs)
+
+
 def build_program(derivation: Derivation, taken: Iterable[str] = ()) -> Program:
     """`taken` holds further names that the target needs for itself."""
     problem, law = derivation.problem, derivation.law
-    drift, entries = set(law.terms.f), {entry for row in law.terms.g for entry in row}
-    of_plant = {s: v for s, v in law.steps if s in drift | entries and v.atoms(sp.Pow, sp.Function)}
-    of_plant |= {s: v for s, v in law.steps if s in drift | entries and v.atoms(sp.Max, sp.Min)}
-    shared, values = _share(list(of_plant.values()))
-    rewritten = dict(zip(of_plant, values, strict=True))
+    of_plant = {*law.terms.f, *(entry for row in law.terms.g for entry in row)}
+    nonlinear = {
+        symbol: value
+        for symbol, value in law.steps
+        if symbol in of_plant and value.has(sp.Pow, sp.Function, sp.Max, sp.Min)
+    }
+    shared, values = _share(list(nonlinear.values()))
+    rewritten = dict(zip(nonlinear, values, strict=True))
     steps = (*shared, *((s, rewritten.get(s, v)) for s, v in law.steps))
-    first = dict(needed(steps, [law.terms.L]))
+    lyapunov = Block(steps=needed(steps, [law.terms.L]), outputs=(law.terms.L,))
+    first = dict(lyapunov.steps)
 
-    def block(outputs: Sequence[sp.Expr], done: Iterable[sp.Symbol] = first) -> Block:
-        own = tuple((s, v) for s, v in needed(steps, outputs) if s not in done)
-        read = set().union(*(e.free_symbols for e in [*outputs, *(v for _, v in own)]))
-        guards = tuple(s for s, _ in own if s in drift and s in of_plant)
-        return Block(tuple(c for c in law.columns if c in read), own, tuple(outputs), guards)
+    def block(outputs: tuple[sp.Expr, ...]) -> Block:
+        used = needed(steps, outputs)
+        return Block(
+            steps=tuple(step for step in used if step[0] not in first),
+            outputs=outputs,
+            borrowed=tuple(step for step in used if step[0] in first),
+            guards=tuple(s for s, _ in used if s in nonlinear and s in law.terms.f),
+        )
 
     rows = zip(problem.f, problem.g.tolist(), strict=True)
     plant_steps, rates = _share([f + dot(row, problem.inputs) for f, row in rows])
-    barrier, buffer = block([law.terms.B]), block(law.buffer)
+    barrier, buffer = block((law.terms.B,)), block(_direct(steps, law.buffer))
 
     namer, users = Namer(taken), [*problem.states, *problem.inputs]
     names = dict(zip(users, namer.take_all([symbol.name for symbol in users]), strict=True))
@@ -99,10 +119,10 @@ def build_program(derivation: Derivation, taken: Iterable[str] = ()) -> Program:
         x=x,
         u=u,
         V=V,
-        columns=tuple(c for c in law.columns if c in barrier.columns or c in buffer.columns),
-        lyapunov=block([law.terms.L], done=()),
+        columns=tuple(c for c in law.columns if c in barrier.reads or c in buffer.reads),
+        lyapunov=lyapunov,
         barrier=barrier,
-        free=block(law.free),
+        free=block(_direct(steps, law.free)),
         buffer=buffer,
-        plant=Block((), plant_steps, tuple(rates), ()),
+        plant=Block(steps=plant_steps, outputs=tuple(rates)),
     )

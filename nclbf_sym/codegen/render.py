@@ -35,7 +35,7 @@ def _halved(function: str, entries: list[str]) -> str:
 
 def _norms(called: Iterable[str]) -> list[list[str]]:
     """The parameters of each norm function that is called."""
-    counts = sorted(int(name[4:]) for name in called if name[4:].isdigit() and "norm" in name)
+    counts = sorted(int(name.removeprefix("norm")) for name in called if name.startswith("norm"))
     return [[f"a{k + 1}" for k in range(count)] for count in counts]
 
 
@@ -46,15 +46,18 @@ def render(
     code = Printer(dialect, program.names, problem.source)
     inputs = [code(symbol) for symbol in problem.inputs]
     limits = [
-        (name, comparison, code(bound))
+        (name, *(None if bound.is_infinite else code(bound) for bound in bounds))
         for name, bounds in zip(inputs, problem.limits or (), strict=False)
-        for comparison, bound in zip("<>", bounds, strict=True)
-        if not bound.is_infinite
+        if not all(bound.is_infinite for bound in bounds)
     ]
+    places = [derivation.law.columns.index(column) for column in program.columns]
     context = {
         "code": code,
         "each": lambda expressions: [code(e) for e in expressions],
+        "unpacked": lambda symbols, block: [code(s) if s in block.reads else "_" for s in symbols],
+        "rows": ([code(row[k]) for k in places] for row in derivation.law.table),
         "halved": _halved,
+        "squares": lambda entries: " + ".join(f"{entry} * {entry}" for entry in entries),
         "norms": _norms,
         "law": derivation.law,
         "states": [code(symbol) for symbol in problem.states],
