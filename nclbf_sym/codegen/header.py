@@ -1,19 +1,24 @@
 """The comment that opens every export: what it is, and what is and is not proved of it."""
 
+from __future__ import annotations
+
 import hashlib
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from nclbf_sym.claims.verdicts import Finding, Verification
 from nclbf_sym.codegen.layout import WIDTH
 from nclbf_sym.codegen.program import Program
 from nclbf_sym.derivation import Derivation
 from nclbf_sym.derivation.barrier import is_identity
 from nclbf_sym.problem import dumps
+
+if TYPE_CHECKING:
+    from nclbf_sym.claims import Finding, Verification
 
 LISTED_OBSTACLES = 8
 NEVER_PROVED = (

@@ -1,12 +1,13 @@
 """The export languages. Each is a dialect, a template and a line of TARGETS."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from nclbf_sym import claims
-from nclbf_sym.claims.verdicts import Verification
 from nclbf_sym.codegen.header import header
 from nclbf_sym.codegen.names import identifier
 from nclbf_sym.codegen.printer import Dialect
@@ -16,6 +17,9 @@ from nclbf_sym.derivation import Derivation, derive
 from nclbf_sym.errors import ProblemError
 from nclbf_sym.files import write_files
 from nclbf_sym.problem.model import Problem
+
+if TYPE_CHECKING:
+    from nclbf_sym.claims import Verification
 
 PYTHON = Dialect(norm="hypot")
 NUMPY = Dialect(
@@ -112,7 +116,11 @@ def export(
         _check_path(Path(path), to)
     target = Path(default_name if path is None else path)
     derivation = derive(problem)
-    files = generate(derivation, verification or claims.verify(derivation), target)
+    if verification is None:
+        from nclbf_sym.claims import verify  # late: the simulator needs `kernel` without a prover
+
+        verification = verify(derivation)
+    files = generate(derivation, verification, target)
     if path is not None:
         write_files({target.with_name(name): text for name, text in files.items()})
     return files
