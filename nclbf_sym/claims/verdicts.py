@@ -1,7 +1,7 @@
 """Verdicts on single claims, and what they add up to."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 STRENGTH = ("refuted", "unknown", "sampled", "proved")
@@ -61,7 +61,8 @@ class Verification:
     claims: tuple[Finding, ...]
     safety: str
     convergence: str
-    notes: tuple[str, ...] = field(default=())  # what the two verdicts do and do not cover
+    largest_sample_time: float | None = None  # the longest at which safety is proved
+    notes: tuple[str, ...] = ()  # what the two verdicts do and do not cover
 
     @property
     def exit_status(self) -> int:
@@ -69,12 +70,6 @@ class Verification:
         if any(claim.supports and claim.verdict == "refuted" for claim in self.claims):
             return 1
         return 0 if self.safety == "proved" else 3
-
-    @property
-    def largest_sample_time(self) -> float | None:
-        """The longest sample time at which safety is proved, if there is one."""
-        times = (claim.largest_sample_time for claim in self.claims)
-        return next(filter(None, times), None)
 
     def named(self, name: str) -> tuple[Finding, ...]:
         return tuple(claim for claim in self.claims if claim.name == name)

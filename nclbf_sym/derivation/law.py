@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import sympy as sp
 
 from nclbf_sym.derivation.barrier import Barrier
-from nclbf_sym.derivation.steps import Norm, Recorder, Steps, dot, needed, ratio, times
+from nclbf_sym.derivation.exact import least_stretch
+from nclbf_sym.derivation.steps import Bounds, Norm, Recorder, Steps, dot, needed, ratio, times
 from nclbf_sym.problem.model import Problem, Vector
 
 TIE = sp.Rational(1, 10**6)  # a direction shorter than this, relatively, is rounding noise
 LEVERAGE = 10  # the largest ratio of outward to inward rate that circulation makes up for
+UNIT = (sp.S.NegativeOne, sp.S.One)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,9 @@ class Terms:
     L: sp.Expr
     L_f: sp.Expr
     L_g: Vector
+    drift: sp.Expr  # L_f / |L_g|
+    q: sp.Expr
+    half_slope: Vector  # half the gradient of q
     B: sp.Expr
     B_f: sp.Expr
     B_g: Vector
@@ -45,6 +50,7 @@ class Law:
     columns: tuple[sp.Symbol, ...]
     table: tuple[Vector, ...]
     steps: Steps
+    bounds: tuple[tuple[sp.Symbol, Bounds], ...]  # see Recorder
     terms: Terms
     free: Vector
     buffer: Vector
@@ -63,20 +69,23 @@ class Law:
         return tuple(output.xreplace(known) for output in outputs)
 
 
-def _sontag(steps: Recorder, L_f: sp.Expr, L_g: Vector, gamma: sp.Expr) -> Vector:
-    """-(L_f + sqrt(L_f^2 + gamma |L_g|^4)) L_g / |L_g|^2, without cancellation or overflow."""
-    norm = steps.let("L_g_norm", Norm(*L_g))
-    if norm == 0:
-        return tuple(sp.S.Zero for _ in L_g)
-    drift = steps.let("drift", ratio(L_f, norm))
-    root = steps.let("root", Norm(drift, sp.sqrt(gamma) * norm))
-    by_sign = sp.Piecewise(
-        (0, sp.Eq(norm, 0)),
-        ((drift + root) / norm, drift > 0),
-        (gamma * norm / (root - drift), True),
-    )
-    scale = steps.let("sontag_gain", by_sign)
-    return steps.each("sontag", (-scale * entry for entry in L_g))
+def _sontag(steps: Recorder, drift: sp.Expr, norm: sp.Expr, L_g: Vector, gamma: sp.Expr) -> Vector:
+    """-(L_f + sqrt(L_f^2 + gamma |L_g|^4)) L_g / |L_g|^2, without cancellation or overflow.
+
+    `drift` is L_f / |L_g| and `norm` is |L_g|.
+    """
+    pull = steps.let("pull", sp.sqrt(gamma) * norm)
+    spread = steps.let("spread", Norm(drift, pull) + sp.Abs(drift))
+    damping = steps.let("damping", ratio(pull, spread), within=(sp.S.Zero, sp.S.One))
+    size = steps.let("size", 2 * sp.Max(drift, 0) + pull * damping)
+    direction = steps.each("direction", (ratio(entry, norm) for entry in L_g), within=UNIT)
+    return steps.each("sontag", (-size * entry for entry in direction))
+
+
+def _mean_gain(steps: Recorder, t: Terms) -> sp.Expr:
+    least, most = sp.Min(*t.gain, evaluate=False), sp.Max(*t.gain, evaluate=False)
+    floor = sp.Piecewise((least, t.B_g_norm > 0), (0, True))
+    return steps.let("mean_gain", dot(t.gain, [b**2 for b in t.normal]), within=(floor, most))
 
 
 def _printed(steps: Recorder, t: Terms) -> tuple[Vector, sp.Expr]:
@@ -89,15 +98,18 @@ def _printed(steps: Recorder, t: Terms) -> tuple[Vector, sp.Expr]:
 def _weighted(steps: Recorder, t: Terms) -> tuple[Vector, sp.Expr]:
     sizes = steps.each("push", (ratio(t.B_f + c * t.L, t.B_g_norm) for c in t.gain))
     u = tuple(-size * b for size, b in zip(sizes, t.normal, strict=True))
-    return u, -t.L * dot(t.gain, [b**2 for b in t.normal])
+    return u, -t.L * _mean_gain(steps, t)
 
 
 def _circulating(steps: Recorder, t: Terms) -> tuple[Vector, sp.Expr]:
-    cancel = steps.let("cancel", ratio(sp.Max(t.B_f, 0), t.B_g_norm))
+    rise = steps.let("rise", sp.Max(t.B_f, 0))
+    cancel = steps.let("cancel", ratio(rise, t.B_g_norm))
     soft = steps.let("soft", t.L / (t.B_g_norm**2 + t.softening))
     terms = zip(t.normal, t.gain, t.B_g, strict=True)
     push = steps.each("push", (-cancel * unit - c * soft * b for unit, c, b in terms))
-    rate = steps.let("rate", sp.Min(t.B_f, 0) - soft * dot(t.gain, [b**2 for b in t.B_g]))
+    floor = 1 - t.softening / (t.B_g_norm**2 + t.softening)
+    engaged = steps.let("engaged", soft * t.B_g_norm**2, within=(t.L * floor, t.L))
+    rate = steps.let("rate", sp.Min(t.B_f, 0) - engaged * _mean_gain(steps, t))
     if min(len(t.f), len(t.B_g)) < 2 or t.B_g_norm == 0:
         return push, rate
     around = _direction(steps, t)
@@ -127,9 +139,8 @@ def _direction(steps: Recorder, t: Terms) -> Vector:
     mirror = steps.let("mirror", b[1] / (1 + sp.Abs(b[0])))
     fixed = [-side * b[1], 1 - mirror * b[1], *(-mirror * entry for entry in b[2:])]
     choices = zip(across, fixed, strict=True)
-    return steps.each(
-        "around", (sp.Piecewise((ratio(a, length), length > tie), (e, True)) for a, e in choices)
-    )
+    around = (sp.Piecewise((ratio(a, length), length > tie), (e, True)) for a, e in choices)
+    return steps.each("around", around, within=UNIT)
 
 
 def _speed(steps: Recorder, t: Terms, push: Vector, rate: sp.Expr, around: Vector) -> sp.Expr:
@@ -141,10 +152,12 @@ def _speed(steps: Recorder, t: Terms, push: Vector, rate: sp.Expr, around: Vecto
     free = steps.each("free", (a + dot(row, t.sontag) for a, row in zip(t.f, t.g, strict=True)))
     inward = steps.let("inward", sp.Max(t.B_f + dot(t.B_g, t.sontag), 0))
     larger = steps.let("larger", sp.Max(inward, -rate / LEVERAGE))
-    share = steps.let("share", ratio(-rate * inward, larger**2))
+    limit = (sp.S.Zero, sp.Integer(LEVERAGE))
+    share = steps.let("share", ratio(-rate * inward, larger**2), within=limit)
     motion = steps.each("motion", times(t.g, around))
     strength = Norm(*(entry for row in t.g for entry in row))
-    reach = steps.let("reach", sp.Max(Norm(*motion), strength / 1000))
+    least = sp.Piecewise((least_stretch(sp.ImmutableMatrix(t.g)), t.B_g_norm > 0), (0, True))
+    reach = steps.let("reach", sp.Max(Norm(*motion), strength / 1000), within=(least, strength))
     rest = [a + dot(row, push) + share * b for a, row, b in zip(t.f, t.g, free, strict=True)]
     against = steps.let("against", ratio(-dot(rest, motion), reach))
     wanted = steps.let("wanted", sp.Max(against, 0) + Norm(*free))
@@ -189,14 +202,17 @@ def build_law(
     L = steps.let("L", dot(error, weighted))
     offset = steps.each("offset", (a - b for a, b in zip(x, center, strict=True)))
     shaped = steps.each("Q_offset", times(Q, offset))
-    B = steps.let("B", eta2 - eta1 * dot(offset, shaped))
+    q = steps.let("q", dot(offset, shaped))
+    B = steps.let("B", eta2 - eta1 * q)
 
     g = tuple(steps.each(f"g{k}_", row) for k, row in enumerate(problem.g.tolist(), 1))
     g_columns = list(zip(*g, strict=True))
     f = steps.each("f", (a + dot(row, hold) for a, row in zip(problem.f, g, strict=True)))
     L_f = steps.let("L_f", 2 * dot(weighted, f))
     L_g = steps.each("L_g", (2 * entry for entry in times(g_columns, weighted)))
-    sontag = _sontag(steps, L_f, L_g, problem.gamma)
+    L_g_norm = steps.let("L_g_norm", Norm(*L_g))
+    drift = steps.let("drift", ratio(L_f, L_g_norm))
+    sontag = _sontag(steps, drift, L_g_norm, L_g, problem.gamma)
     B_f = steps.let("B_f", -2 * eta1 * dot(shaped, f))
     B_g = steps.each("B_g", (-2 * eta1 * entry for entry in times(g_columns, shaped)))
     B_g_norm = steps.let("B_g_norm", Norm(*B_g))
@@ -207,11 +223,14 @@ def build_law(
         L=L,
         L_f=L_f,
         L_g=L_g,
+        drift=drift,
+        q=q,
+        half_slope=shaped,
         B=B,
         B_f=B_f,
         B_g=B_g,
         B_g_norm=B_g_norm,
-        normal=steps.each("normal", (ratio(entry, B_g_norm) for entry in B_g)),
+        normal=steps.each("normal", (ratio(entry, B_g_norm) for entry in B_g), within=UNIT),
         facing=steps.let("facing", -dot(shaped, error)),
         axis=steps.each("axis", times(g_columns, line)),
         sontag=sontag,
@@ -224,6 +243,7 @@ def build_law(
         columns=tuple(columns),
         table=tuple(zip(*columns.values(), strict=True)),
         steps=tuple(steps.steps),
+        bounds=tuple(steps.bounds),
         terms=terms,
         free=tuple(a + b for a, b in zip(hold, sontag, strict=True)),
         buffer=tuple(a + b for a, b in zip(hold, buffer, strict=True)),

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 
 Steps = tuple[tuple[sp.Symbol, sp.Expr], ...]
+Bounds = tuple[sp.Expr, sp.Expr]
 
 
 class Norm(sp.Function):  # type: ignore[misc]
@@ -44,20 +45,29 @@ def ratio(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
 
 
 class Recorder:
-    """Collects steps. Their symbols are dummies, so no user's name can collide with one."""
+    """Collects steps. Their symbols are dummies, so no user's name can collide with one.
+
+    `within` gives bounds that a step always meets but that interval arithmetic cannot see.
+    Proofs trust them.
+    """
 
     def __init__(self) -> None:
         self.steps: list[tuple[sp.Symbol, sp.Expr]] = []
+        self.bounds: list[tuple[sp.Symbol, Bounds]] = []
 
-    def let(self, name: str, value: sp.Expr) -> sp.Expr:
+    def let(self, name: str, value: sp.Expr, within: Bounds | None = None) -> sp.Expr:
         if value.is_Atom or not value.free_symbols:
             return value
         symbol = sp.Dummy(name, real=True)
         self.steps.append((symbol, value))
+        if within:
+            self.bounds.append((symbol, within))
         return symbol
 
-    def each(self, name: str, values: Iterable[sp.Expr]) -> tuple[sp.Expr, ...]:
-        return tuple(self.let(f"{name}{k}", value) for k, value in enumerate(values, 1))
+    def each(
+        self, name: str, values: Iterable[sp.Expr], within: Bounds | None = None
+    ) -> tuple[sp.Expr, ...]:
+        return tuple(self.let(f"{name}{k}", value, within) for k, value in enumerate(values, 1))
 
 
 def needed(steps: Steps, outputs: Iterable[sp.Expr]) -> Steps:

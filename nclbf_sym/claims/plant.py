@@ -1,0 +1,66 @@
+"""Claims about the plant alone."""
+
+import math
+from dataclasses import replace
+from itertools import combinations
+
+import sympy as sp
+
+from nclbf_sym.claims.subject import Subject, zero
+from nclbf_sym.claims.verdicts import Finding
+from nclbf_sym.derivation.goal import at_goal
+from nclbf_verify import Claim, Prover, Result, positive_definite
+
+
+def well_defined(s: Subject, prover: Prover) -> Finding:
+    d = s.derivation
+    entries = [e for e in dict.fromkeys([*d.problem.f, *d.problem.g, *d.problem.guards]) if e != 0]
+    advice = (
+        "Shrink the domain to leave this state out, or smooth the term there, "
+        "as tanh(k*x) does for sign(x)."
+    )
+    around = dict(zip(s.states, s.loop.working_box, strict=True))
+    result = prover.well_defined(entries, s.states, around, seconds=prover.remaining / 2)
+    if result.verdict != "proved":
+        result = prover.well_defined(entries, s.states, s.domain)
+        for index in range(len(d.barriers)):
+            if result.verdict == "proved" and s.loop.sticks_out(index):
+                buffer = s.in_buffer(index, sp.true)
+                result = prover.well_defined(entries, s.states, buffer.box, buffer.given)
+    return s.finding(result, "the domain and every buffer" if d.barriers else "the domain", advice)
+
+
+def equilibrium(s: Subject, prover: Prover) -> Finding:
+    d = s.derivation
+    drift = [sp.expand(entry) for entry in at_goal(d.problem, sp.ImmutableMatrix(d.f))]
+    allowed = [
+        sp.Le(low, high, evaluate=False)
+        for u, (lo, hi) in zip(d.hold, d.problem.limits or (), strict=False)
+        for low, high in ((lo, u), (u, hi))
+        if low.is_finite and high.is_finite
+    ]
+    if any(entry.is_real is False or entry is sp.nan for entry in drift):
+        result = Result("refuted", "exact evaluation", reason="the plant is undefined at the goal")
+    elif not allowed and not zero(drift):
+        result = Result("proved", "exact evaluation")
+    else:
+        result = prover.decide(Claim((), sp.And(*zero(drift), *allowed)))
+    goal = tuple(float(entry) for entry in d.problem.goal)
+    advice = "No allowed input holds the plant here: choose a goal where f + g u = 0 can be met."
+    return s.finding(replace(result, witness=None, point=goal), "the goal", advice)
+
+
+def input_rank(s: Subject, prover: Prover) -> Finding:
+    g = s.derivation.problem.g
+    rows = [row for row in g.tolist() if any(entry != 0 for entry in row)]
+    constant = sp.ImmutableMatrix([row for row in rows if all(e.is_number for e in row)])
+    if constant.rows >= g.cols and positive_definite(constant.T * constant):
+        return s.finding(Result("proved", "exact rank"), "all states", "")
+    if math.comb(len(rows), g.cols) <= 100:
+        squares = [sp.Matrix(chosen) for chosen in combinations(rows, g.cols)]
+    else:
+        squares = [g.T * g]
+    minors = [square.det(method="berkowitz") for square in squares]
+    full = sp.Or(*(sp.Ne(minor, 0, evaluate=False) for minor in minors if minor != 0))
+    advice = "Some combination of inputs has no effect here: drop an input or shrink the domain."
+    return s.finding(prover.decide(Claim(s.states, full, (), s.domain)), "the domain", advice)

@@ -1,0 +1,153 @@
+"""The longest time for which an input can be held without entering an obstacle."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from nclbf_sym.claims.boxes import Boxes, Mask, cover, length
+from nclbf_sym.claims.held_step import HeldStep
+from nclbf_sym.claims.loop import outer_boxes
+from nclbf_sym.claims.subject import Subject
+from nclbf_sym.claims.verdicts import Finding
+from nclbf_sym.derivation.numeric import Array, batch_function, floats, rounded
+from nclbf_verify import Interval, Prover
+
+Test = Callable[[Boxes, Array | float], Mask]
+SHORTEST = 1e-9
+SCOPE = "every sample taken in the domain or near a buffer"
+METHOD = "interval bounds on one held step"
+
+
+def sample_time(s: Subject, prover: Prover) -> Finding:
+    d = s.derivation
+    if not d.barriers:
+        return Finding(verdict="proved", method="there is no obstacle", scope="all states")
+    step, wanted = HeldStep(s.loop), d.problem.sample_time
+    step.drift_bound = _drift_bound(s, prover)
+    witness, holds = None, False
+    if wanted is not None:
+        witness = _collision(s, step, float(Interval.of(wanted).lo))
+        holds = witness is None and _proves(s, prover, step, float(Interval.of(wanted).hi), 4)
+    largest, obstruction = _largest(s, prover, step, float(wanted) if holds else 0.0)
+    if witness is not None:
+        mend = f"Sample every {largest:g} s or faster, or widen" if largest else "Widen"
+        advice = f"{mend} the gap to the surface, as `nclbf design` does."
+        reason = "one held input carries the plant from this free state into an obstacle"
+        return replace(s.refutation(witness, SCOPE, advice, reason), largest_sample_time=largest)
+    return Finding(
+        verdict="proved" if holds or (wanted is None and largest) else "unknown",
+        method=METHOD,
+        scope=SCOPE,
+        reason=f"proved for sample times up to {largest:g} s" if largest else obstruction,
+        largest_sample_time=largest,
+    )
+
+
+def _largest(s: Subject, prover: Prover, step: HeldStep, known: float) -> tuple[float | None, str]:
+    """Start just below what single states allow, and go down until a proof succeeds.
+
+    `known` is a time that is already proved, or 0.
+    """
+    if not known and not step.gaps.all():
+        return None, f"obstacle {step.gaps.argmin() + 1} touches its surface, which leaves no gap"
+    loop, count = s.loop, len(step.gaps)
+    each = max(32, 1024 // count)
+    directions = loop.directions(each)
+    outside = [
+        oval.center + 1.000001 * (oval.boundary(directions) - oval.center) for oval in loop.surfaces
+    ]
+    within = [loop.in_buffer(index, each) for index in range(count)]
+    owners = np.repeat(np.arange(count), each)
+    estimate, where = min(
+        _allowed(step.from_free, Boxes.at(np.concatenate(outside), owners)),
+        _allowed(step.from_buffer, Boxes.at(np.concatenate(within), owners)),
+    )
+    for share in (0.8, 0.55, 0.3, 0.1, 0.02, 0.002):
+        time = float(rounded(share * estimate, 2, math.floor))
+        if time <= max(known, SHORTEST) or prover.remaining <= 0:
+            break
+        if _proves(s, prover, step, math.nextafter(time, math.inf), 1):
+            return time, ""
+    if known:
+        return known, ""
+    if s.derivation.problem.g.cols < len(s.states):
+        cause = "where B_g or L_g vanishes, the input is unbounded or nothing pushes outward"
+    else:
+        cause = "intervals cannot bound the held input or the plant's speed closely enough"
+    return None, f"none can be proved: {cause}; the tightest state found is {where}"
+
+
+def _allowed(test: Test, points: Boxes) -> tuple[float, list[float]]:
+    """The longest time that the test passes at all the points, and the point that limits it."""
+    low, high = math.log(SHORTEST), math.log(1e3)
+    for _ in range(10):
+        middle = (low + high) / 2
+        failed = ~test(points, math.exp(middle))
+        if failed.any():
+            high, points = middle, points[failed]
+        else:
+            low = middle
+    return math.exp(low), np.round(points.lo[0], 4).tolist()
+
+
+def _proves(s: Subject, prover: Prover, step: HeldStep, time: float, effort: int) -> bool:
+    indices = range(len(step.gaps))
+    budget = effort * (40_000 + 3_000 * len(indices))
+    buffers = s.loop.around_surfaces(indices)
+    everywhere = outer_boxes([s.loop.working_box], [0])
+    copies = Boxes(
+        np.repeat(everywhere.lo, len(indices), 0),
+        np.repeat(everywhere.hi, len(indices), 0),
+        buffers.obstacle,
+    )
+    return cover(buffers, lambda boxes: step.from_buffer(boxes, time), budget, prover) and cover(
+        copies, lambda boxes: step.from_free(boxes, time), budget, prover
+    )
+
+
+def _drift_bound(s: Subject, prover: Prover) -> Callable[[Boxes], Array]:
+    """An upper bound on L_f / |L_g| at free states. Intervals alone give none near the goal."""
+    loop, d = s.loop, s.derivation
+    g, terms = d.problem.g, d.law.terms
+    if not g.free_symbols and all(entry.is_Rational for entry in g) and g.rank() == g.rows:
+        # f = g v, so L_f = L_g . v
+        v = list(g.pinv() * sp.Matrix(terms.f))
+        return lambda boxes: length(loop.ranges(v, boxes)).hi
+    drift = batch_function(s.states, [terms.drift], d.law.steps)(loop.in_box(loop.working_box))
+    seen = float(np.max(drift[np.isfinite(drift)], initial=0.0))
+    bound = math.inf
+    for factor in (2, 20):
+        K = rounded(factor * seen * math.sqrt(g.cols), 1, math.ceil)
+        options = (sp.Le(d.L_f, K * sign * e, evaluate=False) for e in d.L_g for sign in (1, -1))
+        claim = replace(
+            s.when_free(sp.Or(*options)), box=dict(zip(s.states, loop.working_box, strict=True))
+        )
+        if prover.decide(claim, seconds=prover.remaining / 6).verdict == "proved":
+            bound = float(Interval.of(K).hi)
+            break
+    return lambda boxes: np.full(len(boxes), bound)
+
+
+def _collision(s: Subject, step: HeldStep, time: float) -> Array | None:
+    """A free state from which the held input certainly enters an obstacle within `time`."""
+    loop = s.loop
+    times = time * np.geomspace(1e-3, 1, 60)
+    for index, surface in enumerate(loop.surfaces):
+        barrier = s.derivation.barriers[index]
+        starts = surface.center + 1.000001 * (surface.boundary(loop.directions()) - surface.center)
+        field = loop.flow(starts, index, buffer=False).field
+        with np.errstate(all="ignore"):
+            ends = starts[:, None] + times[:, None] * field[:, None] - floats(barrier.center)
+            depth = float(barrier.r) - np.sum(ends @ floats(barrier.shape) * ends, axis=2)
+        rows, columns = np.nonzero(depth > 0)
+        order = np.argsort(-depth[rows, columns] / times[columns] ** 2)[:2048]
+        if len(order):
+            candidates = Boxes.at(starts[rows[order]], index)
+            certain = step.lands_inside(candidates, times[columns[order]])
+            witness = loop.first_free(candidates.lo[certain])
+            if witness is not None:
+                return witness
+    return None
