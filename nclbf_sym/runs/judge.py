@@ -30,7 +30,6 @@ class Window:
     distance: Array  # from the goal, as a root mean square
     path: Array
     chatter: Array  # the mean move in a sample if the moves keep reversing, else 0
-    samples: int
 
 
 def window_ends(total: int) -> Iterator[int]:
@@ -92,6 +91,7 @@ def chattering_in_place(windows: Sequence[Window]) -> Mask:
     """Drifting no faster than sampling alone explains, and not speeding up.
 
     Moves of length d that cancel to first order leave about d^2 / distance in each sample.
+    These windows are timed in samples.
     """
     stuck, rates = np.ones(len(windows[0].path), bool), []
     for before, after in pairwise(windows):
@@ -100,5 +100,5 @@ def chattering_in_place(windows: Sequence[Window]) -> Mask:
         stuck &= drift < share * after.path
         rates.append(drift / _gap(before, after))
     last = windows[-1]
-    noise = 2 * last.chatter / last.samples / (last.end - last.begin)
+    noise = 2 * last.chatter / (last.end - last.begin) ** 2
     return np.asarray(stuck & (rates[-1] <= 1.02 * rates[0] + noise))

@@ -65,6 +65,10 @@ class Driver:
         self._budget = max(100, 1_000_000 // (20 + setup.table.size + size * size))
         self._rows = np.zeros((self._budget + 1 if tape else 0, STATES + size + inputs))
 
+    def advance(self, runs: Records) -> None:
+        """To the horizon, without judging."""
+        self._advance(runs, self._setup.samples + 1)
+
     def finish(self, runs: Records) -> None:
         windows: list[Window] = []
         doubted = np.zeros(len(runs), bool)
@@ -77,7 +81,9 @@ class Driver:
                 doubted = suspects & ~(doubted & (runs["status"] == RUNNING))
                 doubted &= chattering_in_place(windows[1:])
                 rows = np.flatnonzero(doubted)
-                runs["status"][rows[self._stay_put(runs[rows], windows[-1].samples)]] = STALLED
+                runs["status"][rows[self._stay_put(runs[rows], end - int(windows[-1].begin))]] = (
+                    STALLED
+                )
             else:
                 doubted[:] = False
             if not np.any(runs["status"] == RUNNING):
@@ -103,7 +109,7 @@ class Driver:
         mean, distance = runs["offset_sum"] / count, np.sqrt(runs["square_sum"] / count)
         chatter = np.where(runs["turning"] > path / 2, path / count, 0.0)
         runs["offset_sum"] = runs["square_sum"] = runs["path"] = runs["turning"] = 0
-        return Window(first, end, mean, distance, path, chatter, count)
+        return Window(first, end, mean, distance, path, chatter)
 
     def _advance(self, runs: Records, until: int) -> None:
         behind = runs["status"] == RUNNING

@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any
 
 from nclbf_sym.derivation import Derivation, derive
+from nclbf_sym.derivation.numeric import Array
 from nclbf_sym.errors import ProblemError
 from nclbf_sym.problem.model import LAWS, Problem
 from nclbf_sym.runs.cautions import cautions
-from nclbf_sym.runs.results import Simulation
+from nclbf_sym.runs.results import Run, Simulation
 from nclbf_sym.runs.sampled import sampled_run
-from nclbf_sym.runs.setup import prepare
+from nclbf_sym.runs.setup import Setup, prepare
 from nclbf_sym.runs.starts import checked_starts, spread_starts
 
 Progress = Callable[[int, int, str], None]
@@ -40,27 +41,39 @@ def simulate(
         raise ProblemError(mistake, source=stated.source)
     derivation = derive(problem if law is None or law == stated.law else replace(stated, law=law))
     setup = prepare(derivation, sample_time, horizon, ideal)
-    if starts is None and not stated.starts:
-        points = spread_starts(derivation, setup)
-    else:
-        points = checked_starts(derivation, setup, stated.starts if starts is None else starts)
-    run_from = partial(sampled_run, setup)
-    if ideal:
-        from nclbf_sym.runs.ideal import ideal_runner
+    points = starting_points(derivation, setup, starts)
+    if not ideal:
+        return run_all(derivation, setup, points, partial(sampled_run, setup), progress)
+    from nclbf_sym.runs.ideal import ideal_runner
 
-        run_from = ideal_runner(derivation, setup)
-    runs = []
-    for done, start in enumerate(points):
-        if progress:
-            progress(done, len(points), "runs")
+    simulation = run_all(derivation, setup, points, ideal_runner(derivation, setup), progress)
+    return replace(simulation, sample_time=None)
+
+
+def starting_points(derivation: Derivation, setup: Setup, starts: Any) -> Array:
+    own = derivation.problem.starts
+    if starts is None and not own:
+        return spread_starts(derivation, setup)
+    return checked_starts(derivation, setup, own if starts is None else starts)
+
+
+def run_all(
+    derivation: Derivation,
+    setup: Setup,
+    points: Array,
+    run_from: Callable[[Array], Run],
+    progress: Progress | None = None,
+) -> Simulation:
+    runs: list[Run] = []
+    for start in points:
         runs.append(run_from(start))
-    if progress:
-        progress(len(points), len(points), "runs")
+        if progress:
+            progress(len(runs), len(points), "runs")
     return Simulation(
         runs=tuple(runs),
         warnings=cautions(derivation, setup, runs),
-        sample_time=None if ideal else setup.sample_time,
+        sample_time=setup.sample_time,
         horizon=setup.horizon,
-        states=tuple(map(str, stated.states)),
-        inputs=tuple(map(str, stated.inputs)),
+        states=tuple(map(str, derivation.problem.states)),
+        inputs=tuple(map(str, derivation.problem.inputs)),
     )

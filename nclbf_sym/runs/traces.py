@@ -33,11 +33,14 @@ class Tape:
     def add(self, rows: Array) -> None:
         self._blocks.append(rows.copy())
         if sum(map(len, self._blocks)) > 16 * LENGTH:
-            self._blocks = [self._thinned(np.concatenate(self._blocks), 4 * LENGTH)]
+            self._blocks = [self._thinned(self.rows(), 4 * LENGTH)]
+
+    def rows(self) -> Array:
+        return np.concatenate(self._blocks)
 
     def trace(self, bodies: Bodies, closest_time: float, closest: Array) -> Trace:
         """The trace, with the closest approach put in: it may fall between two samples."""
-        rows = np.concatenate(self._blocks)
+        rows = self.rows()
         before = rows[max(np.searchsorted(rows[:, TIME], closest_time, "right") - 1, 0)].copy()
         if len(bodies) and before[TIME] < closest_time:
             before[VALUE] = np.interp(closest_time, rows[:, TIME], rows[:, VALUE])
