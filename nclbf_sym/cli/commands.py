@@ -15,7 +15,6 @@ from nclbf_sym.report.wording import strict_json
 
 
 def run(arguments: Namespace) -> int:
-    from nclbf_sym.report.page import page
     from nclbf_sym.report.study import study
 
     problem = toolkit.load(arguments.file)
@@ -23,6 +22,8 @@ def run(arguments: Namespace) -> int:
     check_outputs(arguments.file, *paths)
     with progress("working") as update:
         result = study(problem, timeout=arguments.timeout, progress=update)
+        from nclbf_sym.report.page import page
+
         (controller,) = toolkit.export(result.derivation, verification=result.verification).values()
         contents = page(result), strict_json(result.to_json()) + "\n", controller
         write_files(dict(zip(paths, contents, strict=True)))

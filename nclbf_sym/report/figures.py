@@ -34,8 +34,8 @@ def portrait(scenery: Scenery, verification: Verification, runs: Sequence[Run]) 
         "witness": ([[w[name] for name in names] for w in witnesses], "x", RED, {"mew": 1.8}),
     }
     for kind, face in ("attracting", "#f9a8d4"), ("neutral", "#cbd2d9"), ("repelling", "none"):
-        states = [point.state for point in rests if point.kind == kind]
-        marks[f"{kind} rest point"] = states, "o", INK, {"mfc": face, "ms": 8, "mew": 0.9}
+        alike = [point.state for point in rests if point.kind == kind]
+        marks[f"{kind} rest point"] = alike, "o", INK, {"mfc": face, "ms": 8, "mew": 0.9}
     for outcome, (colour, marker) in OUTCOMES.items():
         ends = [run.final for run in runs if run.outcome == outcome != "converged"]
         marks[f"end of a run: {outcome}"] = ends, marker, colour, {"ms": 4.5}

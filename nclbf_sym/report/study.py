@@ -1,9 +1,13 @@
 """The main job: derive, verify, simulate and export one problem."""
 
+import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Event, Thread
 from typing import Any
 
 import sympy as sp
@@ -18,7 +22,8 @@ from nclbf_sym.runs import Simulation, Sweep, simulate, sweep
 Progress = Callable[[int, int, str], None]
 
 MAP_WORK = 3e8  # operations that the map of outcomes may cost: a second or two
-MAP_STARTS = range(16, 401)
+MAP_SECONDS = 30
+FEWEST_STARTS, MOST_STARTS = 16, 400
 SEVERITY = (0, 3, 1, 2)  # exit statuses, from best to worst
 
 
@@ -37,8 +42,8 @@ class Study:
 
     @property
     def warnings(self) -> list[str]:
-        batches = filter(None, (self.simulation, self.sweep))
-        found = list(dict.fromkeys(warning for batch in batches for warning in batch.warnings))
+        found = list(self.simulation.warnings if self.simulation else ())
+        found += [f"random starts: {line}" for line in (self.sweep.warnings if self.sweep else ())]
         if self.failure:
             missing = "the random starts" if self.simulation else "the closed loop"
             cause = " ".join(str(self.failure).split()) or type(self.failure).__name__
@@ -57,7 +62,11 @@ class Study:
     @property
     def tallies(self) -> list[str]:
         batches = (self.simulation, "run"), (self.sweep, "random start")
-        return [tally(batch.counts, noun) for batch, noun in batches if batch]
+        lines = [f"{tally(batch.counts, noun)}." for batch, noun in batches if batch]
+        if self.simulation:
+            period, horizon = self.simulation.sample_time, self.simulation.horizon
+            lines.append(f"Sampled every {period:g} s, for at most {horizon:g} s.")
+        return lines
 
     @property
     def outcomes(self) -> Counter[str]:
@@ -76,31 +85,74 @@ class Study:
         }
 
 
-def study(problem: Problem, *, timeout: float = 10.0, progress: Progress | None = None) -> Study:
+def study(problem: Problem, *, timeout: float, progress: Progress) -> Study:
     derivation = derive(problem)
-    verification = verify(derivation, timeout=timeout, progress=progress)
     simulation = outcomes = failure = None
+    with _verifying(derivation, timeout, progress) as verification:
+
+        def unless_verifying(done: int, total: int, label: str) -> None:
+            if verification.done():
+                progress(done, total, label)
+
+        try:
+            simulation = simulate(derivation, progress=unless_verifying)
+            outcomes = _random_starts(derivation, simulation, unless_verifying)
+        except Exception as error:  # the verdicts are worth a report even so
+            failure = error
+        return Study(
+            derivation=derivation,
+            verification=verification.result(),
+            simulation=simulation,
+            sweep=outcomes,
+            failure=failure,
+        )
+
+
+@contextmanager
+def _verifying(
+    derivation: Derivation, timeout: float, progress: Progress
+) -> Iterator[Future[Verification]]:
+    """Verify alongside the block. The thread only waits for the prover's own process."""
+    result: Future[Verification] = Future()
+    started, abandoned = Event(), Event()
+
+    def step(done: int, total: int, label: str) -> None:
+        started.set()
+        if abandoned.is_set():
+            raise CancelledError
+        progress(done, total, label)
+
+    def work() -> None:
+        try:
+            result.set_result(verify(derivation, timeout=timeout, progress=step))
+        except BaseException as error:
+            result.set_exception(error)
+        started.set()
+
+    # A daemon, so that Ctrl-C need not wait for a claim: the prover ends with this process.
+    Thread(target=work, daemon=True).start()
     try:
-        simulation = simulate(derivation, progress=progress)
-        if starts := _map_size(derivation, simulation):
-            outcomes = sweep(derivation, starts, progress=progress)
-    except Exception as error:  # the verdicts are worth a report even so
-        failure = error
-    return Study(
-        derivation=derivation,
-        verification=verification,
-        simulation=simulation,
-        sweep=outcomes,
-        failure=failure,
-    )
+        started.wait()  # the derivation's caches must not change while it is pickled
+        yield result
+    finally:
+        abandoned.set()
 
 
-def _map_size(derivation: Derivation, simulation: Simulation) -> int:
-    """How many random starts the work allows, by a count and so the same on every machine."""
+def _random_starts(
+    derivation: Derivation, simulation: Simulation, progress: Progress
+) -> Sweep | None:
+    """As many as the work allows. It is counted, so that every machine draws the same map."""
     problem = derivation.problem
-    duration = max([float(problem.horizon) / 4, *(run.time for run in simulation.runs)])
-    steps = duration / float(problem.sample_time or 0.001)
+    duration = max([simulation.horizon / 4, *(run.time for run in simulation.runs)])
+    steps = duration / (simulation.sample_time or duration)
     plant = sum(sp.count_ops(entry) for entry in (*problem.f, *problem.g) if entry != 0)
     cost = 4 * plant + len(derivation.law.steps) + len(problem.states) * len(problem.obstacles)
-    starts = min(int(MAP_WORK / max(steps * cost, 1)), MAP_STARTS[-1])
-    return starts if starts in MAP_STARTS else 0
+    starts = min(int(MAP_WORK / max(steps * cost, 1)), MOST_STARTS)
+    if starts < FEWEST_STARTS:
+        return None
+    # The count cannot see stiffness, so the first few starts are timed too.
+    began = time.monotonic()
+    pilot = sweep(derivation, FEWEST_STARTS, progress=progress)
+    if (time.monotonic() - began) * starts / FEWEST_STARTS > MAP_SECONDS:
+        return pilot
+    return sweep(derivation, starts, progress=progress)
