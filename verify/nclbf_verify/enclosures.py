@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -13,6 +13,7 @@ import sympy as sp
 from .claim import Unsupported
 from .elementary import FUNCTIONS, integer_power, outside_domain, real_power
 from .interval import Interval, Mask, quiet
+from .program import program
 
 
 class Range(NamedTuple):
@@ -39,35 +40,14 @@ def enclosure(
 def ranges(
     expressions: Sequence[sp.Expr], variables: Sequence[sp.Symbol]
 ) -> Callable[[Sequence[Interval]], list[Range]]:
-    """Compile expressions to a list of steps in which each subexpression stands once."""
-    slots = {variable: slot for slot, variable in enumerate(variables)}
-    steps: list[tuple[Callable[..., Range], list[int]]] = []
-
-    def place(node: sp.Basic) -> int:
-        if node not in slots:
-            operation, operands = _operation(node)
-            steps.append((operation, [place(operand) for operand in operands]))
-            slots[node] = len(variables) + len(steps) - 1
-        return slots[node]
-
-    outputs = [place(sp.sympify(expression, strict=True)) for expression in expressions]
-    last_use = {slot: step for step, (_, operands) in enumerate(steps) for slot in operands}
-    last_use.update(dict.fromkeys(outputs, -1))
+    run = program(expressions, variables, _operation)
 
     @quiet
     def evaluate(box: Sequence[Interval]) -> list[Range]:
-        if len(box) != len(variables):
-            raise ValueError(f"{len(box)} intervals for {len(variables)} variables")
-        results: list[Any] = [Range(side, _NEVER) for side in box]
-        everywhere = np.zeros(np.broadcast_shapes(*{side.lo.shape for side in box}), dtype=bool)
-        for step, (operation, operands) in enumerate(steps):
-            results.append(operation(*(results[slot] for slot in operands)))
-            for slot in operands:
-                if last_use[slot] == step:
-                    results[slot] = None
+        nowhere = np.zeros(np.broadcast_shapes(*{side.lo.shape for side in box}), dtype=bool)
         return [
-            Range(values.unbounded_where(everywhere), doubtful | everywhere)
-            for values, doubtful in (results[slot] for slot in outputs)
+            Range(values.unbounded_where(nowhere), doubtful | nowhere)  # gives all one shape
+            for values, doubtful in run([Range(side, _NEVER) for side in box])
         ]
 
     return evaluate
@@ -123,7 +103,9 @@ def _operation(node: sp.Basic) -> tuple[Callable[..., Range], Sequence[sp.Basic]
     name = type(node).__name__
     if node is sp.true or node is sp.false:
         return _lift(lambda: Interval(float(bool(node)))), ()
-    if node.is_Atom:
+    if node.is_Symbol:
+        raise ValueError(f"{node} is not among the variables")
+    if not node.args:
         value = Interval.of(node)
         if node.is_Rational or np.isfinite(value.hi):
             return _lift(lambda: value), ()

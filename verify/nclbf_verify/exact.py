@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from functools import lru_cache, reduce
 
 import sympy as sp
-from flint import arb, ctx, fmpq
+from flint import arb, ctx, fmpq, fmpz_poly
 
 from .claim import Unsupported
 
 SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log")
 SMOOTH += ("asinh", "acosh", "atanh", "cot", "coth")
+KINKED = ("Abs", "sign", "Min", "Max")
 MOST_BITS = 2**20
 
 
@@ -47,8 +48,12 @@ def ball(constant: sp.Expr) -> arb:
         return arb(1).exp()
     if constant in (sp.nan, sp.zoo, sp.I, sp.oo, -sp.oo):
         return arb.nan()
+    if isinstance(constant, sp.CRootOf):
+        roots = fmpz_poly(_integer_coefficients(constant)).complex_roots()
+        real = sorted(root.real for root, _ in roots if root.imag.is_zero())
+        return real[constant.index] if constant.index < len(real) else arb.nan()
     name = type(constant).__name__
-    if name not in (*SMOOTH, "Add", "Mul", "Pow", "Abs", "sign", "Min", "Max"):
+    if name not in (*SMOOTH, "Add", "Mul", "Pow", *KINKED):
         raise Unsupported(f"{constant} is not supported")
     parts = [ball(part) for part in constant.args]
     if not all(part.is_finite() for part in parts):
@@ -62,6 +67,10 @@ def ball(constant: sp.Expr) -> arb:
     if name in ("Min", "Max"):
         return reduce(getattr(arb, name.lower()), parts)
     return abs(parts[0]) if name == "Abs" else getattr(parts[0], name.replace("sign", "sgn"))()
+
+
+def _integer_coefficients(root: sp.CRootOf) -> list[int]:
+    return [int(c) for c in reversed(root.poly.clear_denoms()[1].all_coeffs())]
 
 
 def _power(base: arb, exponent: arb, power: sp.Pow) -> arb:
@@ -123,7 +132,7 @@ def _irrational_sign(constant: sp.Expr) -> int | None:
 
 
 def _separation(constant: sp.Expr) -> int:
-    """A number b such that an expression in radicals is 0 or at least 2^-b in size.
+    """A number b such that an algebraic expression is 0 or at least 2^-b in size.
 
     The expression is U/L for algebraic integers whose conjugates are below 2^u and 2^l. The
     conjugates of a nonzero U, at most `degree` of them, multiply to an integer.
@@ -133,6 +142,10 @@ def _separation(constant: sp.Expr) -> int:
     def sizes(part: sp.Expr) -> tuple[int, int]:
         if part.is_Rational:
             return int(part.p).bit_length(), int(part.q).bit_length()
+        if isinstance(part, sp.CRootOf):
+            roots.add((part, part.poly.degree()))
+            bits = max(c.bit_length() for c in _integer_coefficients(part))
+            return bits + 1, bits
         if isinstance(part, sp.Abs):
             return sizes(part.args[0])
         if part.is_Pow and part.exp.is_Rational:

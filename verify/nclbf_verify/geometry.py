@@ -91,7 +91,7 @@ def _keeps_to_side(one: Ellipsoid, other: Ellipsoid, side: int, strict: bool) ->
     )
     shapes = symmetric_shape(one.shape), symmetric_shape(other.shape)
     center, size = _vector(one.center), sign(one.level)
-    if size is None:
+    if size is None or sign(other.level) is None:
         return _UNDECIDED
     if size < 0 or side > 0 and sign(other.level) == -1:
         return Result("proved", "certificate")

@@ -1,1 +1,142 @@
-"""The order in which the methods are tried."""
+"""Claims in, verdicts out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from .calculus import symbols_of
+from .claim import Claim, Result, Unsupported
+from .clock import Clock
+from .falsify import sample_points
+from .formula import Formula, all_of, atoms, conjuncts
+from .landscape import Landscape, numeric
+from .regularity import Regularity
+from .search import Outcome, search
+from .smt import Archive
+from .translate import put, truth, within
+
+MANY_CONDITIONS = 6
+SAMPLES = 512
+Box = Mapping[sp.Symbol, tuple[sp.Expr, sp.Expr]]
+
+
+class Prover:
+    """Decides claims in this process, within `seconds` of its creation for all calls together.
+
+    The deadline is soft: sympy and z3 can overrun it. Run inside a `Worker` for a hard one.
+    z3's queries are written to `smtlib`/`name`-k.smt2.
+    """
+
+    def __init__(self, seconds: float, smtlib: Path | None = None, name: str = "query") -> None:
+        self._clock = Clock(seconds)
+        self._archive = Archive(None if smtlib is None else Path(smtlib), name)
+
+    @property
+    def remaining(self) -> float:
+        """The seconds left."""
+        return self._clock.remaining
+
+    def decide(self, claim: Claim, seconds: float | None = None) -> Result:
+        """Prove a claim or find a counterexample, in at most `seconds` of the time left."""
+        clock = self._clock.capped(seconds)
+
+        def run(parts: list[sp.Basic], variables: list[sp.Symbol], box: Formula) -> Result:
+            given = all_of([box, *map(truth, parts[1:])])
+            return self._decide(box, given, truth(parts[0], False), variables, clock)
+
+        return _over_reals(run, [claim.holds, *claim.given], claim.variables, claim.box)
+
+    def well_defined(
+        self,
+        expressions: Iterable[sp.Expr],
+        variables: Sequence[sp.Symbol],
+        box: Box,
+        given: Sequence[Boolean] = (),
+        seconds: float | None = None,
+    ) -> Result:
+        """Whether the expressions are defined and locally Lipschitz within `box` and `given`."""
+        clock = self._clock.capped(seconds)
+
+        def run(parts: list[sp.Basic], variables: list[sp.Symbol], box: Formula) -> Result:
+            region = all_of([box, *map(truth, parts[: len(given)])])
+            return Regularity(region, variables, clock, self._archive).check(parts[len(given) :])
+
+        return _over_reals(run, [*given, *expressions], variables, box)
+
+    def _decide(
+        self, box: Formula, given: Formula, fails: Formula, variables: list[sp.Symbol], clock: Clock
+    ) -> Result:
+        sides = set(conjuncts(box))
+        core = [
+            p for p in conjuncts(given) if p in sides or any(a.relation == "==" for a in atoms(p))
+        ]
+        if len(conjuncts(given)) - len(core) > MANY_CONDITIONS:
+            # What holds without the side conditions holds with them, and is far quicker to show.
+            brief = clock.capped(clock.remaining / 3)
+            outcome = search(all_of([*core, fails]), variables, brief, self._archive, turns=2)
+            if outcome.empty:
+                return Result("proved", outcome.method)
+        outcome = search(all_of([given, fails]), variables, clock, self._archive)
+        if outcome.empty:
+            return Result("proved", outcome.method)
+        if outcome.witness:
+            return Result("refuted", outcome.method, outcome.witness.floats)
+        return _undecided(outcome, given, variables, clock)
+
+
+def _undecided(
+    outcome: Outcome, given: Formula, variables: list[sp.Symbol], clock: Clock
+) -> Result:
+    """Count sample points that meet the conditions, if none of them seems to break the claim."""
+    cause = "no method made progress" if clock.remaining else "the time ran out"
+    count = 0
+    for examiner in outcome.open[:4]:
+        case = examiner.case
+        if not case.variables:
+            return Result("unknown", "none", reason="a constant is too close to zero to call")
+        points = sample_points(
+            examiner.landscape, SAMPLES // (1 + len(case.variables) // 16) // 4 * 4
+        )
+        if (examiner.landscape.depth(points) > 0).any():
+            reason = "some points seem to break the claim, but none passed the exact check"
+            return Result("unknown", "none", reason=reason)
+        whole = numeric([case.solved.get(v, v) for v in variables], case.variables)(points)
+        count += np.count_nonzero(Landscape(given, variables).depth(whole) > 0)
+    if count:
+        return Result("sampled", "sampling", reason=f"no violation in {count} points; {cause}")
+    return Result("unknown", "none", reason=cause)
+
+
+def _over_reals(
+    run: Callable[[list[sp.Basic], list[sp.Symbol], Formula], Result],
+    expressions: Sequence[sp.Basic],
+    variables: Sequence[sp.Symbol],
+    box: Box,
+) -> Result:
+    """Check the input, run on symbols that sympy knows to be real, and name the user's again."""
+    parts = [sp.sympify(expression, strict=True) for expression in expressions]
+    if strays := set(box).union(*map(symbols_of, parts)) - set(variables):
+        raise ValueError(f"not among the variables: {', '.join(sorted(map(str, strays)))}")
+    real = {}
+    for v in variables:
+        if v.assumptions0 not in (_REAL, {"commutative": True}):
+            raise ValueError(f"{v} must be a plain or real symbol; put other facts in `given`")
+        real[v] = v if v.is_real else sp.Dummy(v.name, real=True)
+    if renamed := {old: new for old, new in real.items() if old != new}:
+        parts = [put(part, renamed) for part in parts]
+    try:
+        result = run(parts, list(real.values()), within({real[v]: box[v] for v in box}))
+    except Unsupported as error:
+        return Result("unknown", "none", reason=str(error))
+    if result.witness is None:
+        return result
+    return replace(result, witness={v: result.witness[real[v]] for v in real})
+
+
+_REAL = sp.Symbol("x", real=True).assumptions0

@@ -1,0 +1,181 @@
+"""Interval branch and bound: split the box until the formula is false on every piece."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+import sympy as sp
+
+from .algebra import degree, size, terms, varying
+from .calculus import jacobian, symbols_of
+from .clock import Clock
+from .enclosures import ranges
+from .formula import FALSE, TRUE, Atom, all_of, atoms, fold, required, substitute
+from .interval import Floats, Interval, Mask, quiet
+from .reduction import Case
+from .roots import System, stack
+from .witness import Examiner, Witness
+
+# For each turn, the work allowed: boxes times the size of the formula.
+TURNS = (2e5, 3e6, 3e7, 1e8)
+BATCH, MOST_BOXES, NARROWEST = 4096, 300_000, 1e-13
+
+
+def branch_and_bound(examiner: Examiner, clock: Clock) -> Iterator[Witness | bool | None]:
+    landscape = examiner.landscape
+    pending = Interval(landscape.lo[None], landscape.hi[None])
+    pruner = _Pruner(examiner.case, pending)
+    for allowance in TURNS:
+        while allowance > 0:
+            clock.check()
+            boxes, pending = pending[:BATCH], pending[BATCH:]
+            allowance -= (len(boxes) + 32) * pruner.cost
+            boxes, weights = pruner.prune(boxes)
+            if not len(boxes) + len(pending):
+                yield True
+            middles = _middles(boxes)
+            stuck = (boxes.hi - boxes.lo <= NARROWEST * np.abs(middles) + 1e-40).all(1).any()
+            stuck |= np.abs(middles).max(initial=0) > 1e60 or len(pending) > MOST_BOXES
+            if stuck:
+                allowance = 0
+            halves = _halves(boxes, weights)
+            while 0 < len(halves) < 32:
+                halves = _halves(halves, np.ones_like(halves.lo))
+            pending = _joined(pending, halves)
+        middles = _middles(pending)
+        best = np.argsort(-landscape.depth(middles))[:: 1 + len(middles) // 4096][:64]
+        yield examiner.best_of(landscape.projected(middles[best]))
+        if stuck:
+            return
+
+
+class _Pruner:
+    """Discards and shrinks boxes, without losing a solution."""
+
+    def __init__(self, case: Case, whole: Interval) -> None:
+        self._formula, variables = case.formula, case.variables
+        self._atoms = list(dict.fromkeys(atoms(case.formula)))
+        expressions = [part.expression for part in self._atoms]
+        self._values = ranges(expressions, variables)
+        # The mean-value form converges faster, but only helps where a variable occurs twice.
+        self._curved = [k for k, e in enumerate(expressions) if not _is_affine(e)][-8:]
+        slopes = jacobian([expressions[k] for k in self._curved], variables)
+        self._at_middle = ranges([expressions[k] for k in self._curved], variables)
+        self._slopes = ranges(slopes, variables)
+        self.cost = sum(map(size, expressions + slopes))
+        equations = sorted((p.expression for p in required(case.formula, "==")), key=size)
+        self._system = None
+        self._cleared = Interval(np.inf, -np.inf)
+        if len(equations) >= len(variables):
+            self._system = System(equations[: 2 * len(variables)], variables)
+            self._cleared = _around_lone_root(case, self._system, whole)
+            self.cost += len(variables) ** 3
+
+    @quiet
+    def prune(self, boxes: Interval) -> tuple[Interval, Floats]:
+        """The boxes that may hold a solution, and how much each of their sides matters."""
+        boxes = boxes[~((boxes.lo >= self._cleared.lo) & (boxes.hi <= self._cleared.hi)).all(1)]
+        results = self._values(_sides(boxes))
+        values = [result.values for result in results]
+        alive = self._possible(values, len(boxes))
+        boxes, values = boxes[alive], [value[alive] for value in values]
+        middles, n = Interval(_middles(boxes)), boxes.lo.shape[1]
+        centres, slopes = self._at_middle(_sides(middles)), self._slopes(_sides(boxes))
+        weights = np.zeros_like(boxes.lo)
+        for row, k in enumerate(self._curved):
+            gradient = slopes[row * n : (row + 1) * n]
+            doubtful = results[k].doubtful[alive] | np.any([g.doubtful for g in gradient], axis=0)
+            slope = stack([g.values for g in gradient])
+            change = slope * (boxes - middles)
+            values[k] = values[k].meet(
+                (centres[row].values + change.sum()).unbounded_where(doubtful)
+            )
+            share = abs(slope).hi / abs(change).hi.sum(1, keepdims=True)
+            weights += np.nan_to_num(share, posinf=0) * values[k].holds_zero()[:, None]
+        alive = self._possible(values, len(boxes))
+        if self._system is not None and alive.any():
+            smooth = ~np.any([result.doubtful for result in results])
+            if smooth and np.isfinite(boxes.hi - boxes.lo).all():
+                boxes = boxes.meet(self._system.krawczyk(boxes)[0])
+                alive &= (boxes.lo <= boxes.hi).all(1)
+        # Every side keeps some weight, so that none stays wide for good.
+        weights += 0.05 * weights.max(1, keepdims=True) + 1e-100
+        return boxes[alive], weights[alive]
+
+    def _possible(self, values: list[Interval], count: int) -> Mask:
+        by_atom = dict(zip(self._atoms, values, strict=True))
+        return fold(
+            self._formula,
+            lambda part: _may_hold(part, by_atom[part]),
+            lambda parts: reduce(np.logical_and, parts, np.ones(count, dtype=bool)),
+            lambda parts: reduce(np.logical_or, parts, np.zeros(count, dtype=bool)),
+        )
+
+
+def _may_hold(part: Atom, value: Interval) -> Mask:
+    """Written as negations, so that a NaN could never discard a box."""
+    if part.relation == "==":
+        return value.holds_zero()
+    if part.relation == "!=":
+        return ~((value.lo == 0) & (value.hi == 0))
+    return ~(value.lo >= 0 if part.relation == "<" else value.lo > 0)
+
+
+def _is_affine(expression: sp.Expr) -> bool:
+    return degree(expression) <= 1 and all(kernel.is_Symbol for kernel in varying(expression))
+
+
+def _around_lone_root(case: Case, system: System, whole: Interval) -> Interval:
+    """A box in which the equalities have one root, which the rest of the formula excludes.
+
+    No subdivision can discard that root. It is taken from the formula's atoms v != c.
+    """
+    point = dict.fromkeys(case.variables, sp.S.Zero)
+    for part in atoms(case.formula):
+        single = len(symbols_of(part.expression)) == 1
+        if part.relation == "!=" and single and _is_affine(part.expression):
+            parts = terms(part.expression)
+            for variable in varying(part.expression):
+                point[variable] = -parts.get((), sp.S.Zero) / parts[((variable, 1),)]
+    is_root = substitute(all_of(required(case.formula, "==")), point) == TRUE
+    if is_root and substitute(case.formula, point) == FALSE:
+        centre = stack([Interval.of(value) for value in point.values()])
+        radii = 2.0 ** np.arange(6, -24, -0.5)[:, None]
+        boxes = (centre + Interval(-radii, radii)).meet(whole).hull(centre)
+        values = system.values(boxes)
+        unique = (system.krawczyk(boxes)[1] < 1) & np.isfinite(values.hi - values.lo).all(1)
+        if unique.any():
+            return boxes[unique.argmax()]
+    return Interval(np.inf, -np.inf)
+
+
+def _sides(boxes: Interval) -> list[Interval]:
+    return [boxes[:, k] for k in range(boxes.lo.shape[1])]
+
+
+def _joined(a: Interval, b: Interval) -> Interval:
+    return Interval(np.concatenate([a.lo, b.lo]), np.concatenate([a.hi, b.hi]))
+
+
+@quiet
+def _middles(boxes: Interval) -> Floats:
+    """A point of each box. An unbounded side is cut ever further out."""
+    lo, hi = boxes.lo, boxes.hi
+    middle = np.where(np.isinf(hi), lo + 1 + 3 * np.abs(lo), lo / 2 + hi / 2)
+    middle = np.where(np.isinf(lo), np.where(np.isinf(hi), 0, hi - 1 - 3 * np.abs(hi)), middle)
+    return np.clip(middle, lo, hi)
+
+
+@quiet
+def _halves(boxes: Interval, weights: Floats) -> Interval:
+    middles, widths = _middles(boxes), boxes.hi - boxes.lo
+    # An unbounded side waits until the bounded ones are narrow compared with its distance.
+    urgency = np.where(np.isinf(widths), 4 / (1 + np.abs(middles)), widths)
+    weights = np.where(np.isinf(widths).any(1, keepdims=True), 1, weights)
+    cut = np.arange(widths.shape[1]) == (urgency * weights).argmax(1)[:, None]
+    return _joined(
+        Interval(boxes.lo, np.where(cut, middles, boxes.hi)),
+        Interval(np.where(cut, middles, boxes.lo), boxes.hi),
+    )

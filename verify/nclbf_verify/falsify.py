@@ -1,0 +1,97 @@
+"""The search for counterexamples: sampling, then scipy's optimiser."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .clock import Clock
+from .interval import Floats
+from .landscape import Landscape, linearised, newton
+from .witness import Examiner, Witness
+
+BATCHES = (128, 1024, 4096)
+STARTS = (3, 8)
+
+
+def sample_points(landscape: Landscape, count: int, start: int = 0) -> Floats:
+    """Points on the equalities. Half of them crowd the origin and the middle, where claims are
+    usually tight."""
+    points = landscape.spread(count, start)
+    zoom = 10 ** np.linspace(0, -4 if start else -1.5, count // 4)[:, None]
+    for k, centre in enumerate((np.clip(0, landscape.lo, landscape.hi), np.median(points, axis=0))):
+        points[k::4] = centre + zoom * (points[k::4] - centre)
+    return landscape.projected(points)
+
+
+def sampling(examiner: Examiner, clock: Clock) -> Iterator[Witness | None]:
+    landscape = examiner.landscape
+    for step, count in enumerate(BATCHES):
+        points = sample_points(
+            landscape, count // (1 + len(landscape.variables) // 16) // 4 * 4, step * count
+        )
+        yield examiner.best_of(points) or (step > 0 and _descend(examiner, points)) or None
+
+
+def _descend(examiner: Examiner, points: Floats) -> Witness | None:
+    """Move the best points across the comparisons that they fail. This finds thin sets."""
+    landscape = examiner.landscape
+    points = points[np.argsort(-landscape.depth(points))[:256:8]]
+    branch = landscape.branch(points[0])
+    equal = np.array([p in branch and p.relation == "==" for p in landscape.atoms])
+    less = np.array([p in branch and p.relation in ("<", "<=") for p in landscape.atoms])
+    for margin in (1e-2, 1e-7):
+
+        def shortfall(x: Floats, margin: float = margin) -> Floats:
+            values = landscape.values(x)
+            return np.where(equal, values, less * np.maximum(values + margin, 0))
+
+        moved = landscape.projected(newton(shortfall, points, landscape.lo, landscape.hi, 12))
+        if witness := examiner.best_of(moved):
+            return witness
+    return None
+
+
+def optimisation(examiner: Examiner, clock: Clock) -> Iterator[Witness | None]:
+    landscape = examiner.landscape
+    for count in STARTS:
+        points = sample_points(landscape, 64, count)
+        found = None
+        for point in points[np.argsort(-landscape.depth(points))[: 4 * count : 4]]:
+            clock.check()
+            if found := examiner.best_of(landscape.projected(_deepest(landscape, point)[None])):
+                break
+        yield found
+
+
+def _deepest(landscape: Landscape, start: Floats) -> Floats:
+    """Maximise t such that each inequality of the nearest branch holds with t to spare."""
+    from scipy.optimize import minimize
+
+    branch = [(landscape.atoms.index(p), p.relation) for p in landscape.branch(start)]
+    less = [k for k, relation in branch if relation in ("<", "<=")]
+    equal = [k for k, relation in branch if relation == "=="][: len(start)]
+    if not less:
+        return start
+
+    def constraint(kind: str, rows: list[int], weight: float) -> dict[str, object]:
+        def slack(z: Floats) -> Floats:
+            values = np.nan_to_num(landscape.values(z[..., :-1])[..., rows], nan=1, posinf=1e9)
+            return -values - weight * z[..., -1:]
+
+        return {"type": kind, "fun": slack, "jac": lambda z: linearised(slack, z)[1]}
+
+    downhill = -np.eye(len(start) + 1)[-1]
+    with np.errstate(all="ignore"):
+        best = minimize(
+            lambda z: -z[-1],
+            np.append(start, max(landscape.depth(start[None])[0], -1e3)),
+            jac=lambda z: downhill,
+            method="SLSQP",
+            bounds=[*zip(landscape.lo, landscape.hi, strict=True), (None, 1)],
+            constraints=[constraint("ineq", less, 1)] + [constraint("eq", equal, 0)] * bool(equal),
+            options={"maxiter": 40, "ftol": 1e-14},
+        )
+    point: Floats = np.nan_to_num(best.x[:-1])
+    return point

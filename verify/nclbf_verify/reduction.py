@@ -1,0 +1,153 @@
+"""Exact reduction: solve the equalities that can be solved without losing a solution."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import sympy as sp
+from flint import fmpq_mat
+
+from .algebra import assemble, degree, kernels, terms, tidy, varying
+from .calculus import symbols_of
+from .clock import Clock
+from .exact import fraction, rational
+from .formula import (
+    FALSE,
+    Either,
+    Formula,
+    all_of,
+    atoms,
+    conjuncts,
+    required,
+    rewrite,
+    substitute,
+    variables_in,
+)
+from .rules import Bounds, bounds, simplified, span
+
+Solution = Mapping[sp.Symbol, sp.Expr]
+MOST_CASES = 24
+MOST_PASSES = 8
+# With more variables than this, nesting one function in another costs more than it saves.
+FEW_VARIABLES = 3
+
+
+@dataclass(frozen=True)
+class Case:
+    """A formula in fewer variables, and the values that the others then have."""
+
+    formula: Formula
+    variables: tuple[sp.Symbol, ...]
+    solved: Solution
+
+
+def reduced(formula: Formula, variables: Sequence[sp.Symbol], clock: Clock) -> list[Case]:
+    """Cases that between them hold every solution of the formula; none if it has none."""
+    cases, spare = [], MOST_CASES
+    pending: list[tuple[Formula, Solution]] = [(formula, {})]
+    while pending:
+        clock.check()
+        formula, solved = pending.pop()
+        if not (solution := _solve_linear(formula, variables)):
+            formula = _settled(formula, clock)
+            solution = _solve_linear(formula, variables) or _solve_one(formula, variables)
+        if formula == FALSE:
+            continue
+        if solution:
+            solved = {**{v: tidy(e.xreplace(solution)) for v, e in solved.items()}, **solution}
+            pending.append((substitute(formula, solution), solved))
+        elif choice := _choice(formula, spare):
+            spare -= len(choice.parts) - 1
+            pending += [
+                (all_of(option if part == choice else part for part in conjuncts(formula)), solved)
+                for option in reversed(choice.parts)
+            ]
+        else:
+            used = variables_in(formula)
+            unused = {v: sp.S.Zero for v in variables if v not in used and v not in solved}
+            solved = {**{v: e.xreplace(unused) for v, e in solved.items()}, **unused}
+            cases.append(Case(formula, tuple(v for v in variables if v in used), solved))
+    return cases
+
+
+def _settled(formula: Formula, clock: Clock) -> Formula:
+    for _ in range(MOST_PASSES):
+        clock.check()
+        before, formula = formula, rewrite(formula, partial(simplified, box=bounds(formula)))
+        if formula == before:
+            break
+    return formula
+
+
+def _choice(formula: Formula, spare: int) -> Either | None:
+    """A disjunction worth splitting. Those with equalities go first, as they lose a variable."""
+    choices = [p for p in conjuncts(formula) if isinstance(p, Either) and len(p.parts) <= spare]
+    for choice in choices:
+        if any(part.relation == "==" for part in atoms(choice)):
+            return choice
+    choices = [c for c in choices if any(part.relation != "!=" for part in atoms(c))]
+    return choices[0] if 0 < len(choices) <= 2 else None
+
+
+def _nested(formula: Formula) -> frozenset[sp.Symbol]:
+    """The variables that stand inside a function."""
+    found = {kernel for part in atoms(formula) for kernel in kernels(part.expression)}
+    return frozenset().union(*(symbols_of(kernel) for kernel in found if not kernel.is_Symbol))
+
+
+def _by_preference(formula: Formula, variables: Sequence[sp.Symbol]) -> list[sp.Symbol]:
+    nested, box = _nested(formula), bounds(formula)
+    return sorted(reversed(variables), key=lambda v: (v in nested, v in box))
+
+
+def _solve_linear(formula: Formula, variables: Sequence[sp.Symbol]) -> Solution:
+    """Solve all linear equalities with rational slopes at once."""
+    rows = []
+    for part in required(formula, "=="):
+        if degree(part.expression) == 1:
+            row = dict(terms(part.expression))
+            constant = row.pop((), sp.S.Zero)
+            if all(m[0][0].is_Symbol and slope.is_Rational for m, slope in row.items()):
+                rows.append({m[0][0]: c for m, c in row.items()} | constant.as_coefficients_dict())
+    if not rows:
+        return {}
+    columns = list(
+        dict.fromkeys([*_by_preference(formula, variables), *(key for row in rows for key in row)])
+    )
+    matrix = fmpq_mat([[fraction(sp.S(row.get(key, 0))) for key in columns] for row in rows])
+    solution = {}
+    for row in matrix.rref()[0].tolist():
+        entries = [(key, entry) for key, entry in zip(columns, row, strict=True) if entry]
+        if entries and entries[0][0].is_Symbol:
+            solution[entries[0][0]] = sp.Add(*(rational(-c) * key for key, c in entries[1:]))
+    return solution
+
+
+def _solve_one(formula: Formula, variables: Sequence[sp.Symbol]) -> Solution:
+    """Solve one equality slope * v + rest = 0 whose slope vanishes nowhere in the box."""
+    if not (equations := [part.expression for part in required(formula, "==")]):
+        return {}
+    box, nested = bounds(formula), _nested(formula)
+    few = len(variables_in(formula)) <= FEW_VARIABLES
+    for variable in _by_preference(formula, variables):
+        for equation in sorted(equations, key=lambda e: len(terms(e))):
+            affine = degree(equation) == 1 and all(k.is_Symbol for k in varying(equation))
+            if not (few or affine or variable not in nested):
+                continue
+            if (value := _isolate(equation, variable, box)) is not None:
+                return {variable: value}
+    return {}
+
+
+def _isolate(equation: sp.Expr, variable: sp.Symbol, box: Bounds) -> sp.Expr | None:
+    slope, rest = {}, {}
+    for monomial, coefficient in terms(equation).items():
+        others = tuple(factor for factor in monomial if factor != (variable, 1))
+        if any(variable in symbols_of(kernel) for kernel, _ in others):
+            return None
+        (rest if others == monomial else slope)[others] = coefficient
+    if not slope or span(divisor := assemble(slope), box).holds_zero():
+        return None
+    return -assemble(rest) / divisor

@@ -1,0 +1,82 @@
+"""Does a formula have a solution? The methods take turns, the cheap ones first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, repeat
+
+import sympy as sp
+
+from .branching import branch_and_bound
+from .clock import Clock, OutOfTime
+from .falsify import optimisation, sampling
+from .formula import Formula
+from .reduction import FEW_VARIABLES, reduced
+from .slemma import s_lemma
+from .smt import Archive, has_linear_core, solving
+from .witness import Examiner, Witness
+
+# A method yields once a turn: True if there is no solution, a witness, or None to go on later.
+Method = Iterator[Witness | bool | None]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """No solution (`empty`), a `witness`, or neither and the cases that are left `open`."""
+
+    method: str
+    empty: bool = False
+    witness: Witness | None = None
+    open: tuple[Examiner, ...] = ()
+
+
+def search(
+    formula: Formula,
+    variables: Sequence[sp.Symbol],
+    clock: Clock,
+    archive: Archive,
+    turns: int = 100,
+) -> Outcome:
+    pending: dict[Examiner, dict[str, Method]] = {}
+    used: dict[str, None] = {}
+    try:
+        for case in reduced(formula, variables, clock):
+            examiner = Examiner(formula, case)
+            if not case.variables and (witness := examiner.exactly({})):
+                return Outcome("reduction", witness=witness)
+            pending[examiner] = _methods(examiner, clock, archive) if case.variables else {}
+        for _ in range(turns):
+            for examiner, methods in list(pending.items()):
+                for name, method in list(methods.items()):
+                    clock.check()
+                    answer = next(method, False)
+                    if isinstance(answer, Witness):
+                        return Outcome(name, witness=answer)
+                    if answer:
+                        used[name] = None
+                        del pending[examiner]
+                        break
+                    if answer is False:
+                        del methods[name]
+        if not pending:
+            return Outcome(" + ".join(used) or "reduction", empty=True)
+    except OutOfTime:
+        pass
+    return Outcome("none", open=tuple(pending))
+
+
+def _methods(examiner: Examiner, clock: Clock, archive: Archive) -> dict[str, Method]:
+    """z3 is quick in few variables, and may not return in many; the S-lemma is the reverse."""
+    many = len(examiner.case.variables) > FEW_VARIABLES
+    large = len(examiner.case.variables) > 2 * FEW_VARIABLES
+    linear = solving(examiner, clock, archive, linear=True) if has_linear_core(examiner) else ()
+    first_turns = {
+        "sampling": (0, sampling(examiner, clock)),
+        "S-lemma": (0 if many else 1, s_lemma(examiner, clock)),
+        "intervals": (0 if linear else 1, branch_and_bound(examiner, clock)),
+        "z3 (linear)": (0, linear),
+        "z3": (2 if large else 0, solving(examiner, clock, archive)),
+        "optimisation": (1, optimisation(examiner, clock)),
+    }
+    return {name: chain(repeat(None, wait), steps) for name, (wait, steps) in first_turns.items()}
