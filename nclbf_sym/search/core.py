@@ -1,0 +1,148 @@
+"""The loop: propose a design, examine it, and learn from what was wrong."""
+
+import math
+import textwrap
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from nclbf_sym.claims import Verification
+from nclbf_sym.derivation import Derivation, derive
+from nclbf_sym.errors import ProblemError
+from nclbf_sym.problem import Problem, dumps, loads
+from nclbf_sym.search.obstruction import Clock, Flaw, Obstructed, Progress
+from nclbf_sym.search.plant import Plant
+from nclbf_sym.search.proposals import Proposal, Proposer
+from nclbf_sym.search.remedies import Tuning, remedied
+from nclbf_sym.search.trial import Examiner, Trial
+from nclbf_verify import Worker
+
+ATTEMPTS = 16
+BEYOND_DESIGN = {
+    "well-defined": " No controller mends that: change the equations or shrink the domain.",
+    "equilibrium": " No controller mends that: choose a goal at which the plant can rest.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """`problem` is None if no design has its safety proved. `text` is its problem file.
+
+    `obstruction` is empty, and `exit_status` 0, if it also verifies and every trial run converged.
+    Otherwise the status is 3 where the search was inconclusive, else 1.
+    """
+
+    problem: Problem | None = None
+    verification: Verification | None = None
+    changes: tuple[str, ...] = ()
+    obstruction: str = ""
+    exit_status: int = 0
+    text: str = ""
+
+
+def design(
+    problem: Problem | Derivation,
+    *,
+    seed: int = 0,
+    budget: float = 120.0,
+    progress: Progress | None = None,
+) -> Design:
+    """Search, for at most `budget` seconds, for a design that keeps the problem's unsafe sets."""
+    if not 0 < budget < math.inf:
+        raise ProblemError(f"budget: must be a positive number of seconds, not {budget}")
+    if not isinstance(seed, int) or seed < 0:
+        raise ProblemError(f"seed: must be a whole number, 0 or more, not {seed!r}")
+    clock = Clock(budget, progress)
+    with Worker() as worker:
+        search = _Search(derive(problem), Examiner(worker, seed, clock), seed, clock)
+        try:
+            search.run()
+        except Obstructed as error:
+            return search.result(error.flaw)
+        except TimeoutError:
+            return search.result(None, f"The budget of {budget:g} s ran out.")
+    return search.result(None)
+
+
+class _Search:
+    def __init__(self, derivation: Derivation, examiner: Examiner, seed: int, clock: Clock) -> None:
+        self._problem, self._examiner = derivation.problem, examiner
+        self._plant = Plant(derivation)
+        self._proposer = Proposer(derivation, self._plant, seed, clock)
+        self._safe: list[Trial] = []
+        self._last: Flaw | None = None
+
+    def run(self) -> None:
+        self._proposer.require_room()
+        for flaw in self._examiner.claims(self._problem, (), BEYOND_DESIGN).flaws:
+            raise Obstructed(replace(flaw, sentence=flaw.sentence + BEYOND_DESIGN[flaw.name]))
+        if not self._try(self._proposer.unchanged()):
+            return
+        tuning = Tuning()
+        met: list[Flaw] = []
+        tried: dict[Problem, Flaw | None] = {}
+        for _ in range(ATTEMPTS):
+            proposal, tuning = self._propose(tuning)
+            if proposal.problem not in tried:
+                tried[proposal.problem] = self._try(proposal)
+            if (flaw := tried[proposal.problem]) is None:
+                return
+            tuning = remedied(tuning, flaw.name, met)
+            met.append(flaw)
+
+    def _propose(self, tuning: Tuning) -> tuple[Proposal, Tuning]:
+        """A design for this tuning or, if the screen passes none, for a more modest one."""
+        modest = replace(tuning, margin=Tuning.margin / 10)
+        for wanted in (tuning, modest):
+            try:
+                return self._proposer.propose(wanted), wanted
+            except Obstructed as error:
+                flaw = error.flaw
+        if self._plant.m == 1 and flaw.obstacles and not self._safe:
+            # A design that is safe, though it may trap some runs, is better than none.
+            with suppress(Obstructed):
+                wanted = replace(modest, allow_traps=True)
+                return self._proposer.propose(wanted), wanted
+        raise Obstructed(flaw)
+
+    def _try(self, proposal: Proposal) -> Flaw | None:
+        """Examine the design as its file would load, and return its first flaw."""
+        try:
+            problem = loads(dumps(proposal.problem))
+        except ProblemError as error:  # the enclosure holds the goal or a start
+            name = "eta2" if "goal" in error.mistakes[0] else "start"
+            self._last = Flaw(name, error.mistakes[0] + ".")
+            self._proposer.learn([self._last])
+            return self._last
+        trial = self._examiner.examine(problem, proposal.groups)
+        if trial.verification.safety == "proved":
+            self._safe.append(replace(trial, changes=proposal.changes + trial.changes))
+        self._proposer.learn(trial.flaws)
+        self._last = next(iter(trial.flaws), None)
+        return self._last
+
+    def result(self, obstacle: Flaw | None, cut_short: str = "") -> Design:
+        if not self._safe:
+            flaw = obstacle or self._last
+            what = f"In the way is {flaw.describe(self._plant)}" if flaw else ""
+            status = 3 if cut_short or not (flaw and flaw.certain) else 1
+            return Design(obstruction=f"{cut_short} {what}".strip(), exit_status=status)
+        best = max(
+            self._safe, key=lambda t: (not t.flaws, -t.verification.exit_status, t.converged)
+        )
+        obstruction, status = "", 0
+        if best.flaws:
+            obstruction = (
+                f"Safety is proved, but convergence is not confirmed. {cut_short}".strip()
+                + f" In the way is {best.flaws[0].describe(self._plant)}"
+            )
+            status = 1 if best.flaws[0].certain else 3
+        notes = ["Written by `nclbf design`.", *best.changes, obstruction]
+        header = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(note, 98))
+        return Design(
+            problem=best.problem,
+            verification=best.verification,
+            changes=best.changes,
+            obstruction=obstruction,
+            exit_status=status,
+            text=header + dumps(best.problem),
+        )
