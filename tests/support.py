@@ -7,3 +7,28 @@ ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 PROBLEMS = ROOT / "tests" / "problems"
 REFERENCE = json.loads((PROBLEMS / "reference.json").read_text())
+
+
+def plant(*equations, inputs=("u",), side=2, more=""):
+    """A problem from the right-hand sides of x1, x2, ... on a cube, with `more` TOML after it."""
+    from nclbf_sym.problem import loads
+
+    dynamics = "".join(f'x{k} = "{text}"\n' for k, text in enumerate(equations, 1))
+    domain = "".join(f"x{k} = [-{side}, {side}]\n" for k in range(1, len(equations) + 1))
+    return loads(f"inputs = {list(inputs)}\n[dynamics]\n{dynamics}[domain]\n{domain}{more}")
+
+
+def ball(center, radius, more=""):
+    return f"[[obstacles]]\ncenter = {list(center)}\nradius = {radius}\n{more}\n"
+
+
+def decide(problem, name, *index):
+    """One claim's finding, decided in this process, which saves starting a worker."""
+    from nclbf_sym.claims.subject import Subject
+    from nclbf_sym.claims.table import checks
+    from nclbf_sym.derivation import derive
+    from nclbf_verify import Prover
+
+    derivation = derive(problem)
+    [check] = [check for check in checks(derivation.problem) if check.name == name]
+    return check.decide(Subject(derivation), Prover(30), *index)

@@ -51,9 +51,15 @@ def verify(
                 progress(done, len(jobs), check.name)
             numbers = tuple(index + 1 for index in at)
             for finding in _run(worker, check, at, unproved, timeout, folder):
-                labels = {"name": check.name, "statement": check.statement}
                 numbered = replace(finding, obstacles=finding.obstacles or numbers)
-                findings.append(replace(numbered, supports=check.supports, **labels))
+                findings.append(
+                    replace(
+                        numbered,
+                        name=check.name,
+                        statement=check.statement,
+                        supports=check.supports,
+                    )
+                )
                 if finding.verdict != "proved":
                     unproved.append(findings[-1])
     if progress:
@@ -80,7 +86,7 @@ def _run(
     try:
         # The prover stops by itself a little early, so that it can say how far it got.
         findings: list[Finding] = worker.call(
-            _decide, check, at, 0.9 * timeout, folder, seconds=timeout + 0.1
+            _decide, check, at, 0.9 * timeout, folder, seconds=timeout + 0.3
         )
     except TimeoutError:
         reason = f"no answer within the budget of {timeout:g} s"

@@ -31,7 +31,7 @@ def sample_time(s: Subject, prover: Prover) -> Finding:
     if wanted is not None:
         witness = _collision(s, step, float(Interval.of(wanted).lo))
         holds = witness is None and _proves(s, prover, step, float(Interval.of(wanted).hi), 4)
-    largest, obstruction = _largest(s, prover, step, float(wanted) if holds else 0.0)
+    largest, obstruction = _largest(s, prover, step, float(wanted or 0) if holds else 0.0)
     if witness is not None:
         mend = f"Sample every {largest:g} s or faster, or widen" if largest else "Widen"
         advice = f"{mend} the gap to the surface, as `nclbf design` does."

@@ -47,7 +47,8 @@ def _decide(s: Subject, prover: Prover) -> Result:
     if not all(entry.free_symbols for entry in d.L_g) or (allowed and len(u) > 1):
         return undecided
     slope, rest = sp.reduced(sp.expand(d.L_f), [sp.expand(entry) for entry in d.L_g])
-    if not slope or any(entry.has(sp.sign) for entry in slope):
+    slope = slope or [sp.S.Zero] * len(u)  # sympy gives no quotients for L_f = 0
+    if any(entry.has(sp.sign) for entry in slope):
         return undecided
     if rest != 0 and decide(sp.Le(rest, 0, evaluate=False), ()).verdict != "proved":
         return undecided

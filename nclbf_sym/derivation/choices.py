@@ -61,7 +61,7 @@ def _growths(problem: Problem, ovals: Sequence[Oval], settled: Sequence[bool]) -
         # Runs are faster far from the goal, so the gap grows with that distance.
         room = min(max(0.3, 0.05 * to_goal), 0.5 * to_goal) if to_goal > 0 else 0.05
         scales = np.linalg.norm(centers - oval.center, axis=1) / (radii + radii[index])
-        for other in np.flatnonzero(0.8 * (scales - 1) < room):
+        for other in np.flatnonzero(0.8 * (scales - 1) < room).tolist():
             exact = balls[index] and balls[other]
             scale = scales[other] if exact else touching_scale(oval, ovals[other])
             if scale > 1:
