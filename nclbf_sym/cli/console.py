@@ -60,7 +60,7 @@ def progress(activity: str) -> Iterator[Progress]:
 
     def update(done: int, total: int, label: str) -> None:
         nonlocal latest
-        latest = f" {done}/{total} {_printable(label)}"
+        latest = f" {done}/{total} {_printable(label)}" if done < total else ""
 
     def tick() -> None:
         pause, width = first, 0

@@ -160,7 +160,7 @@ def _regions(derivation: Derivation) -> Section:
     larger = Math(f"max({buffer.text}, {free.text})", rf"\max({buffer.latex},\ {free.latex})")
     cases = (buffer, "in a buffer"), (free, "in the free region"), (larger, "on a surface")
     regions = {
-        "buffer R1": Math("{B > L, outside the obstacle}", r"\{B > L\} \setminus \text{obstacle}"),
+        "buffer R1": Math("{B > L} less the obstacle", r"\{B > L\} \text{ less the obstacle}"),
         "free region R2": Math("{every B < L}", r"\{\text{every } B < L\}"),
         "surface R3": Math("{B = L}", r"\{B = L\}"),
     }

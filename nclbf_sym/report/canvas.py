@@ -15,7 +15,7 @@ RUN_COLOURS = (
 )  # fmt: skip
 # Each outcome has a marker too, so that the map reads without colour.
 OUTCOMES = {
-    "converged": ("#2b8a6e", "."),
+    "converged": ("#2b8a6e", "o"),
     "unfinished": ("#52606d", "^"),
     "stalled": ("#e08700", "s"),
     "diverged": ("#7c4dbd", "D"),

@@ -1,6 +1,7 @@
 """The report's figures. Call these inside `canvas.styled()`."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from nclbf_sym.runs import Run
 
 INPUTS_SHOWN = 4
 CONTACTS_SHOWN = 12  # obstacles; beyond that the marks would hide the picture
+SLICES = 250  # of time, in each curve
 HUGE = 1e100  # a diverged run is cut here, before an axis overflows
 
 
@@ -26,13 +28,18 @@ def portrait(scenery: Scenery, verification: Verification, runs: Sequence[Run]) 
     derivation, claims = scenery.derivation, verification.claims
     names = [state.name for state in derivation.problem.states]
     barriers = derivation.barriers if len(derivation.barriers) <= CONTACTS_SHOWN else ()
-    witnesses = [c.witness for c in claims if c.witness and set(names) <= set(c.witness)]
+    witnesses: dict[tuple[str, str], list[list[float]]] = {}
+    for claim in claims:
+        if claim.witness and set(names) <= set(claim.witness):
+            key = claim.name, RED if claim.supports else GREY
+            witnesses.setdefault(key, []).append([claim.witness[name] for name in names])
     rests = [point for claim in claims for point in claim.rest_points]
     marks: dict[str, tuple[Sequence[Any], str, str, dict[str, Any]]] = {
         "start": ([run.start for run in runs], "o", INK, {"ms": 3.5}),
         "contact point": ([p for b in barriers for p in contact_points(b)], "D", AMBER, {"ms": 4}),
-        "witness": ([[w[name] for name in names] for w in witnesses], "x", RED, {"mew": 1.8}),
     }
+    for ((claim_name, colour), found), marker in zip(witnesses.items(), cycle("x+1234")):
+        marks[f"witness: {claim_name}"] = found, marker, colour, {"ms": 8, "mew": 1.6}
     for kind, face in ("attracting", "#f9a8d4"), ("neutral", "#cbd2d9"), ("repelling", "none"):
         alike = [point.state for point in rests if point.kind == kind]
         marks[f"{kind} rest point"] = alike, "o", INK, {"mfc": face, "ms": 8, "mew": 0.9}
@@ -65,7 +72,7 @@ def outcome_map(scenery: Scenery, runs: Sequence[Run]) -> Figure:
             alike = [run for run in runs if run.outcome == outcome]
             if alike:
                 columns = [*floats([r.start for r in alike])[:, plane].T, [r.time for r in alike]]
-                (dots,) = axes.plot(*columns[:2], marker, color=colour, ms=5, mew=0, zorder=3)
+                (dots,) = axes.plot(*columns[:2], marker, color=colour, ms=4.5, mew=0, zorder=3)
                 legend[f"{outcome} ({len(alike)})"] = dots
         _frame(axes, plane, scenery.domain.T, scenery.domain)
     _legend(figure, legend, len(panels))
@@ -87,7 +94,7 @@ def histories(problem: Problem, runs: Sequence[Run]) -> Figure:
     for place, (label, curves) in enumerate(series):
         axes = figure.add_subplot(rows, 2, place + 1, xlabel="time", ylabel=label)
         for index, (trace, curve) in enumerate(zip(traces, curves, strict=True)):
-            axes.plot(trace.time, _drawable(curve), color=run_colour(index), linewidth=1)
+            _curve(axes, trace.time, _drawable(curve), run_colour(index))
         if place < levels:
             _level_scale(axes, _drawable(np.concatenate(curves)))
         else:
@@ -95,6 +102,14 @@ def histories(problem: Problem, runs: Sequence[Run]) -> Figure:
                 if np.isfinite(limit):
                     axes.axhline(limit, color=GREY, linestyle="--", linewidth=0.8)
     return figure
+
+
+def _curve(axes: Axes, time: Array, values: Array, colour: str) -> None:
+    """A line that widens to a band where it switches faster than the picture resolves."""
+    slices = np.linspace(time[0], time[-1], SLICES, endpoint=False)
+    firsts = np.unique(np.r_[np.searchsorted(time, slices), len(time) - 1])
+    low, high = np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
+    axes.fill_between(time[firsts], low, high, fc=(colour, 0.16), ec=colour, linewidth=0.8)
 
 
 def _drawable(values: Array) -> Array:
@@ -107,7 +122,7 @@ def _level_scale(axes: Axes, values: Array) -> None:
     if values.size and values.min() < 0:
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(-values.min())))
         axes.axhline(0, color=RED, linewidth=0.8)
-    elif values.size and 0 < 30 * values.min() < values.max():
+    elif values.size and 0 < 100 * values.min() < values.max():
         axes.set_yscale("log")
     else:
         return
@@ -117,11 +132,11 @@ def _level_scale(axes: Axes, values: Array) -> None:
 
 def _panels(scenery: Scenery) -> tuple[Figure, list[tuple[Axes, Plane]]]:
     count = len(scenery.planes)
-    figure = Figure(figsize=(9.6, 5.6 if count == 1 else 4.0))
+    figure = Figure(figsize=(9.6, 5.6 if count == 1 else 4.3))
     if count == 1:
         figure.subplots_adjust(0.08, 0.09, 0.76, 0.98)
     else:
-        figure.subplots_adjust(0.07, 0.3, 0.99, 0.98, wspace=0.3)
+        figure.subplots_adjust(0.07, 0.34, 0.99, 0.98, wspace=0.3)
     return figure, list(
         zip(figure.subplots(1, count, squeeze=False)[0], scenery.planes, strict=True)
     )
@@ -129,7 +144,7 @@ def _panels(scenery: Scenery) -> tuple[Figure, list[tuple[Axes, Plane]]]:
 
 def _legend(figure: Figure, entries: dict[str, Any], panels: int) -> None:
     beside = {"loc": "center left", "bbox_to_anchor": (0.77, 0.53), "labelspacing": 0.9}
-    below = {"loc": "lower center", "ncols": 5}
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.23), "ncols": 4}
     figure.legend(list(entries.values()), list(entries), **(beside if panels == 1 else below))
 
 

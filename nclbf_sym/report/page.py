@@ -77,15 +77,17 @@ def _pictures(study: Study, runs: Sequence[Run]) -> Iterator[Picture]:
     if problem.obstacles:
         caption += " The buffer law acts between a dashed surface and its obstacle."
     if any(claim.witness for claim in study.verification.claims):
-        caption += " A witness is a state where a claim fails."
+        caption += (
+            " A witness is a state where the named claim fails; no verdict rests on a grey one."
+        )
     portrait = figures.portrait(scenery, study.verification, runs)
     yield Picture("Phase portrait", canvas.data_uri(portrait), caption + view)
     if runs:
-        caption = "The same runs in the same colours."
+        caption = "The same runs in the same colours. A band is a quantity that switches fast."
         if problem.obstacles:
             caption += (
-                " Clearance is the distance to the nearest obstacle. While a run slides along a"
-                " surface its input switches between the two laws, and V may rise."
+                " The input does so while a run slides along a surface, and V may then rise."
+                " Clearance is the distance to the nearest obstacle's ball or ellipsoid."
             )
         if problem.limits:
             caption += " Dashed lines are the input limits."

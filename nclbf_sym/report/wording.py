@@ -15,13 +15,13 @@ if TYPE_CHECKING:
 EXAMPLES_SHOWN = 3
 MEANINGS = {
     "safety": {
-        "proved": "No run that starts outside the obstacles enters one, within the stated scope.",
+        "proved": "No run from the free region enters an obstacle, on the terms below.",
         "refuted": "An assumption that safety needs is false, so there is no guarantee.",
         "sampled": "No violation was found by sampling, but there is no proof.",
         "unknown": "It could be neither proved nor refuted.",
     },
     "convergence": {
-        "proved": "Runs reach the goal, within the stated scope.",
+        "proved": "Runs reach the goal, on the terms below.",
         "refuted": "An assumption that convergence needs is false, so runs may miss the goal.",
         "sampled": "Nothing was found that stops a run short of the goal, but there is no proof.",
         "unknown": "It could be neither proved nor refuted.",
@@ -103,14 +103,17 @@ class Group:
     @property
     def details(self) -> list[tuple[str, str]]:
         """Labelled lines: the first few witnesses, reasons and rest points, then the advice."""
-        telling = [f for f in self.findings if f.witness or f.reason or f.rest_points]
-        lines = []
-        for finding in telling[:EXAMPLES_SHOWN]:
-            which = f"{obstacles(finding.obstacles)}: " * (len(self.findings) > 1)
+        told: dict[tuple[str, str, str], list[int]] = {}
+        for finding in self.findings:
             rests = _distinct(f"{point(p.state)} {p.kind}" for p in finding.rest_points)
             facts = witness(finding.witness or {}), finding.reason, rests
+            told.setdefault(facts, []).extend(finding.obstacles)
+        telling = [(facts, numbers) for facts, numbers in told.items() if any(facts)]
+        lines = []
+        for facts, numbers in telling[:EXAMPLES_SHOWN]:
+            which = f"{obstacles(numbers)}: " if numbers and len(told) > 1 else ""
             labelled = zip(("witness", "reason", "rest points"), facts, strict=True)
-            lines += [(label, which.removeprefix(": ") + fact) for label, fact in labelled if fact]
+            lines += [(label, which + fact) for label, fact in labelled if fact]
         if len(telling) > EXAMPLES_SHOWN:
             lines.append(("more", f"{len(telling) - EXAMPLES_SHOWN} like these are in the JSON"))
         advice = dict.fromkeys(f.advice for f in self.findings if f.advice)
@@ -150,8 +153,16 @@ def open_groups(verification: Verification) -> list[Group]:
 
 def verdicts(verification: Verification) -> list[tuple[str, str, str]]:
     """Subject, verdict and meaning, for safety and for convergence."""
-    pairs = ("safety", verification.safety), ("convergence", verification.convergence)
-    return [(subject, verdict, MEANINGS[subject][verdict]) for subject, verdict in pairs]
+    safety, convergence = verification.safety, verification.convergence
+    trivial = safety == "proved" and not any(claim.obstacles for claim in verification.claims)
+    return [
+        (
+            "safety",
+            safety,
+            "There is no obstacle to avoid." if trivial else MEANINGS["safety"][safety],
+        ),
+        ("convergence", convergence, MEANINGS["convergence"][convergence]),
+    ]
 
 
 def headline(verification: Verification, outcomes: Mapping[str, int]) -> tuple[str, str]:
@@ -160,6 +171,8 @@ def headline(verification: Verification, outcomes: Mapping[str, int]) -> tuple[s
     first = safety.get(verification.safety, "Safety is not proved")
     if verification.convergence == "refuted":
         first += f", {'but' if verification.safety == 'proved' else 'and'} convergence is refuted"
+    elif verification.safety == verification.convergence == "proved":
+        first = "Safety and convergence are proved"
     total = sum(outcomes.values())
     wrong = {name: count for name, count in outcomes.items() if count and name != "converged"}
     if wrong:
