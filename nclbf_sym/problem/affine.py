@@ -1,27 +1,26 @@
 """Splitting a right-hand side into f + g u, without expanding what holds no input."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
+from nclbf_sym.problem import limits
 from nclbf_sym.problem.algebra import Algebra, is_partial
 from nclbf_sym.problem.mistakes import Mistake, shown
 
 Polynomial = dict[tuple[int, ...], sp.Expr]  # sorted indices of inputs: their coefficient
 _HIGHEST_DEGREE = 4  # of terms that are still given the chance to cancel
-_MOST_TERMS = 500
 
 
 def split(side: sp.Expr, inputs: Sequence[sp.Symbol], algebra: Algebra) -> list[sp.Expr]:
     """The entry of f, then the row of g. `algebra` is the one that built `side`."""
-    for operation in sorted(algebra.partial_operations(), key=sp.default_sort_key):
-        if operation.has(*inputs):
-            raise _not_affine(operation, inputs)
+    controls = set(inputs)
+    if partial := [e for e in algebra.partial_operations() if e.free_symbols & controls]:
+        raise _not_affine(min(partial, key=sp.default_sort_key), inputs)
     terms = _polynomial(side, {u: j for j, u in enumerate(inputs)}, algebra)
     for monomial, coefficient in terms.items():
-        if len(monomial) > 1 and not _vanishes(coefficient):
+        if len(monomial) > 1 and not _vanishes(coefficient, algebra):
             raise _not_affine(sp.Mul(*(inputs[j] for j in monomial)), inputs)
     return [terms.get(key, sp.S.Zero) for key in [(), *((j,) for j in range(len(inputs)))]]
 
@@ -30,11 +29,8 @@ def vanished(written: Iterable[sp.Expr], entries: Iterable[sp.Expr]) -> tuple[sp
     """The partial operations whose conditions no operation left in `entries` imposes."""
     left = {e for entry in entries for e in sp.preorder_traversal(entry) if is_partial(e)}
     imposed = set().union(*map(_conditions, left))
-    guards = []
-    for operation in sorted(written, key=sp.default_sort_key):
-        if not _conditions(operation) <= imposed:
-            guards.append(operation)
-    return tuple(guards)
+    lost = (operation for operation in written if not _conditions(operation) <= imposed)
+    return tuple(sorted(lost, key=sp.default_sort_key))
 
 
 def _conditions(operation: sp.Expr) -> set[tuple[str, sp.Expr]]:
@@ -72,7 +68,7 @@ def _polynomial(expr: sp.Expr, index: dict[sp.Symbol, int], algebra: Algebra) ->
     for factor in (f for f in factors if not index.keys().isdisjoint(f.free_symbols)):
         other = _polynomial(factor, index, algebra)
         degree = max(map(len, product)) + max(map(len, other))
-        if degree > _HIGHEST_DEGREE or len(product) * len(other) > _MOST_TERMS:
+        if degree > _HIGHEST_DEGREE or len(product) * len(other) > limits.MAX_EXPANSION:
             raise _not_affine(expr, index)
         pairs = (
             (m + n, algebra.multiply([a, b])) for m, a in product.items() for n, b in other.items()
@@ -88,18 +84,13 @@ def _collect(terms: Iterable[tuple[tuple[int, ...], sp.Expr]], algebra: Algebra)
     return {monomial: algebra.add(group) for monomial, group in groups.items()}
 
 
-def _vanishes(coefficient: sp.Expr) -> bool:
-    """Whether it is 0 as a polynomial in its functions and symbols, if that is cheap to see."""
-    opaque: dict[sp.Expr, sp.Dummy] = {}
-
-    def count_terms(expr: sp.Expr) -> int:
-        if expr.is_Add or expr.is_Mul:
-            counts = map(count_terms, expr.args)
-            return sum(counts) if expr.is_Add else math.prod(counts)
-        if expr.is_Pow and not is_partial(expr):
-            return int(count_terms(expr.base) ** expr.exp.p)
-        if not expr.is_Atom:
-            opaque[expr] = sp.Dummy()
-        return 1
-
-    return count_terms(coefficient) <= _MOST_TERMS and coefficient.xreplace(opaque).expand() == 0
+def _vanishes(coefficient: sp.Expr, algebra: Algebra) -> bool:
+    """Whether it is 0 when multiplied out, if that is cheap to see."""
+    if algebra.measure(coefficient).terms > limits.MAX_EXPANSION:
+        return False
+    opaque = {
+        part: sp.Dummy()
+        for part in sp.preorder_traversal(coefficient)
+        if part.is_Function or is_partial(part)
+    }
+    return bool(coefficient.xreplace(opaque).expand() == 0)

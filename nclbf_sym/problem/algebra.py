@@ -16,7 +16,7 @@ from nclbf_sym.problem import limits, numeric
 from nclbf_sym.problem.mistakes import Mistake, at_most
 
 _CHUNK = 32
-_SIMPLE_SIZE, _SIMPLE_DEPTH = 40, 4
+_SIMPLE_TERMS, _SIMPLE_DEPTH = 32, 4  # only a simple operand gets sympy's rules for functions
 _LARGEST, _SMALLEST = int(sys.float_info.max), int(1 / sys.float_info.min)
 NOT_A_DOUBLE = "a constant does not fit a double (1e-307 to 1e308 in size); rescale the units"
 _NOT_REAL = "part of it has no real value; check the arguments of roots, log, tan, asin and acos"
@@ -28,6 +28,7 @@ class Measure(NamedTuple):
     size: int
     depth: int
     power: float  # the largest product of exponents inside one another
+    terms: int  # a bound on its terms when multiplied out, capped just past the limit
     constant: bool
 
 
@@ -77,6 +78,17 @@ def is_partial(expr: sp.Basic) -> bool:
     return isinstance(expr, sp.log | sp.tan | sp.asin | sp.acos)
 
 
+def _count_terms(expr: sp.Expr, counts: Sequence[int]) -> int:
+    if expr.is_Add or expr.is_Mul:
+        count = sum(counts) if expr.is_Add else math.prod(counts)
+    elif expr.is_Pow and expr.exp.is_Rational:
+        base = counts[0] + is_partial(expr)
+        count = math.comb(base + math.ceil(abs(expr.exp)) - 1, base - 1)
+    else:
+        count = 4 * max(counts)  # real and imaginary parts, of it and of its operand
+    return min(count, limits.MAX_EXPANSION + 1)
+
+
 class Algebra:
     """Checked arithmetic. It remembers every subexpression, also those that cancel later."""
 
@@ -95,10 +107,10 @@ class Algebra:
         if expr.is_Rational:
             check_rational(expr)
         if expr.is_Rational or expr.is_Symbol or expr in (sp.pi, sp.E):
-            return Measure(1, 0, 1, not expr.is_Symbol)
+            return Measure(1, 0, 1, 1, not expr.is_Symbol)
         if type(expr) not in numeric.OPERATIONS:
             raise Mistake(_NOT_REAL)
-        sizes, depths, powers, constants = zip(*map(self.measure, expr.args), strict=True)
+        sizes, depths, powers, counts, constants = zip(*map(self.measure, expr.args), strict=True)
         size, depth, power = 1 + sum(sizes), 1 + max(depths), max(powers)
         if not (expr.is_Add or expr.is_Mul):
             at_most(size, limits.MAX_OPERAND_SIZE, "operations under one function or power")
@@ -108,7 +120,7 @@ class Algebra:
             raise Mistake(_HIGH_POWER)
         if all(constants):
             _check_irrational(expr, size, depth)
-        return Measure(size, depth, power, all(constants))
+        return Measure(size, depth, power, _count_terms(expr, counts), all(constants))
 
     def _admit(self, expr: sp.Expr) -> sp.Expr:
         self.measure(expr)
@@ -162,8 +174,18 @@ class Algebra:
             return sign if function is sp.sign else self.multiply([sign, argument])
         if function is sp.exp:
             self._check_hidden_powers(argument)
-        if measure.size <= _SIMPLE_SIZE and measure.depth <= _SIMPLE_DEPTH:
-            result = function(argument).replace(sp.cot, lambda a: sp.cos(a) / sp.sin(a))
+        # To see whether these are real, sympy multiplies out an operand that may not be.
+        is_long = measure.terms > limits.MAX_EXPANSION
+        if is_long and function in (sp.sinh, sp.cosh, sp.tanh) and not argument.is_real:
+            raise Mistake(
+                f"the argument of {function.__name__} has a quotient, root or logarithm and, "
+                f"multiplied out, is over the limit of {limits.MAX_EXPANSION} terms; simplify it"
+            )
+        if measure.terms <= _SIMPLE_TERMS and measure.depth <= _SIMPLE_DEPTH:
+            try:
+                result = function(argument).replace(sp.cot, lambda a: sp.cos(a) / sp.sin(a))
+            except (AttributeError, TypeError):  # as for acos(cos(1e300))
+                raise Mistake(f"sympy fails on a constant in it; {_AS_DECIMAL}") from None
             if measure.constant or not result.has(sp.re, sp.im, sp.arg, sp.conjugate, sp.atan2):
                 return self._admit(result)
         return self._admit(function(argument, evaluate=False))

@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from nclbf_sym.problem import limits
 from nclbf_sym.problem.algebra import Algebra
-from nclbf_sym.problem.mistakes import Mistake, at_most
+from nclbf_sym.problem.mistakes import Mistake
 
 _DIRECT = {
     name: getattr(sp, name)
@@ -47,7 +46,6 @@ def call(algebra: Algebra, written: str, arguments: Sequence[sp.Expr]) -> sp.Exp
     if name in _EXTREMES:
         if len(arguments) < 2:
             raise Mistake(f"{written} takes two arguments or more")
-        at_most(len(arguments), limits.MAX_ARGUMENTS, f"arguments of {written}")
         return algebra.extreme(_EXTREMES[name], arguments)
     if len(arguments) != (2 if name == "pow" else 1):
         wanted = "two arguments" if name == "pow" else "one argument"

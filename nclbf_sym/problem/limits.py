@@ -1,6 +1,6 @@
 """Every stated limit. docs/problem-file.md lists them for users."""
 
-MAX_FILE_BYTES = 2_000_000
+MAX_FILE_BYTES = 1_000_000
 MAX_STATES = 100
 MAX_INPUTS = 100
 MAX_PARAMETERS = 10_000
@@ -13,6 +13,7 @@ MAX_NESTING = 32  # brackets, calls and powers inside one another
 MAX_EXPONENT = 100  # also of powers of powers, multiplied out
 MAX_ARGUMENTS = 32  # of min and max
 MAX_OPERAND_SIZE = 5_000  # symbols, numbers and operations under one function or power
+MAX_EXPANSION = 500  # terms, multiplied out, of a partial operand of sinh, cosh or tanh
 MAX_CONSTANT_SIZE = 200  # the same, in one irrational constant
 MAX_CONSTANT_DEPTH = 12  # operations inside one another, in one irrational constant
 MAX_DIGITS = 1_000  # of an exact numerator or denominator

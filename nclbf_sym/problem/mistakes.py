@@ -1,6 +1,7 @@
 """Collecting a problem's mistakes, so that the user sees all of them at once."""
 
 import difflib
+import itertools
 from collections.abc import Callable, Iterable
 from typing import ParamSpec, TypeVar
 
@@ -9,6 +10,7 @@ from nclbf_sym.errors import ProblemError
 P = ParamSpec("P")
 T = TypeVar("T")
 _MOST_SHOWN = 50
+_MOST_COMPARED = 400  # difflib is slow
 
 
 class Mistake(Exception):
@@ -48,7 +50,7 @@ def shown(text: str, width: int = 60) -> str:
 
 
 def suggestion(word: str, known: Iterable[str], otherwise: str) -> str:
-    by_lower_case = {name.lower(): name for name in known}
+    by_lower_case = {name.lower(): name for name in itertools.islice(known, _MOST_COMPARED)}
     near = difflib.get_close_matches(shown(word).lower(), by_lower_case, n=1)
     return f"did you mean '{shown(by_lower_case[near[0]])}'?" if near else otherwise
 

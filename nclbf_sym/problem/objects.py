@@ -66,7 +66,12 @@ def make_problem(
     def by_name(key: str, value: Any, names: list[str], kind: str) -> Any:
         entries = plain(key, _flat(value))
         if isinstance(entries, list):
-            if len(names) == 1 and len(entries) == 2 and key in ("domain", "limits"):
+            if (
+                len(names) == 1
+                and len(entries) == 2
+                and key in ("domain", "limits")
+                and not isinstance(entries[0], list)
+            ):
                 entries = [entries]
             listed = mistakes.attempt(key, _one_each, entries, names, kind)
             return dict(zip(names, listed or (), strict=False))
@@ -75,9 +80,11 @@ def make_problem(
     if dynamics is None:
         drift, rows = by_name("f", f, state_names, "state"), plain("g", g)
         mistakes.raise_any()
-        rows = mistakes.attempt("g", _rows, rows, state_names, input_names)
-        drift = mistakes.attempt("f", _in_order, drift, state_names)
+        rows = mistakes.attempt("g", _rows, rows, state_names, input_names) or []
+        drift = mistakes.attempt("f", _in_order, drift, state_names) or {}
         mistakes.raise_any()
+        if any(_mentions([drift, rows], u) for u in input_names):
+            mistakes.add("f and g", "must not hold an input; or give right-hand sides as dynamics")
         input_names = input_names or _fresh_inputs(len(rows[0]), declared, [drift, rows])
         equations = mistakes.attempt("g", _sums, drift, rows, input_names)
     else:
@@ -173,12 +180,16 @@ def _rows(g: Any, states: list[str], inputs: list[str]) -> list[list[Any]]:
     return rows
 
 
+def _mentions(plant: object, name: str) -> bool:
+    return re.search(rf"(?<!\w){re.escape(name)}(?![\w(]|':)", str(plant)) is not None
+
+
 def _fresh_inputs(count: int, declared: Collection[str], plant: object) -> list[str]:
     """u, or u1, u2, ..., unless the plant uses these names already."""
-    text, stem = str(plant), "u"
+    stem = "u"
     while True:
         names = [stem] if count == 1 else [f"{stem}{j}" for j in range(1, count + 1)]
-        if not any(name in declared or re.search(rf"\b{name}\b", text) for name in names):
+        if not any(name in declared or _mentions(plant, name) for name in names):
             return names
         stem += "_"
 

@@ -1,11 +1,9 @@
-"""Reading obstacles, and finding the goal or a start inside one."""
+"""Reading obstacles."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import sympy as sp
-
-from nclbf_sym.problem import limits, numeric, values
+from nclbf_sym.problem import limits, values
 from nclbf_sym.problem.mistakes import Mistake, Mistakes, at_most, shown
 from nclbf_sym.problem.model import Box, Obstacle, Vector
 from nclbf_sym.problem.parser import parse_region
@@ -44,7 +42,7 @@ def read_obstacles(value: object, names: Names, mistakes: Mistakes) -> dict[int,
     for count, entry in enumerate(entries, 1):
         key = f"obstacles[{count}]"
         given = values.table(entry, key, mistakes, values.OBSTACLE_KEYS)
-        fields = {k: mistakes.attempt(f"{key}.{k}", readers[k], v) for k, v in given.items()}
+        fields: Table = {k: mistakes.attempt(f"{key}.{k}", readers[k], v) for k, v in given.items()}
         # After a misspelt key, saying that it is missing too would only add noise.
         is_whole = isinstance(entry, dict) and len(given) == len(entry)
         causes = list(_conflicts(fields, names)) if is_whole else []
@@ -97,25 +95,3 @@ def _conflicts(fields: Table, names: Names) -> Iterator[str]:
         used = {symbol.name for symbol in fields["region"].free_symbols}
         if missing := [name for name in names.states if name not in used]:
             yield _UNBOUNDED.format(shown(", ".join(missing)))
-
-
-def holders(
-    obstacle: Obstacle, states: Sequence[str], points: Sequence[Vector], *, closed: bool
-) -> Iterator[tuple[int, str]]:
-    """The index of each point inside the obstacle, with the part of it that holds the point."""
-    edge = 0 if closed else -1
-    symbols = [sp.Symbol(name, real=True) for name in states]
-    for index, point in enumerate(points):
-        if obstacle.box is not None and all(
-            numeric.compare(low, x) <= edge and numeric.compare(x, high) <= edge
-            for x, (low, high) in zip(point, obstacle.box, strict=True)
-        ):
-            yield index, "box"
-        elif obstacle.region is not None and numeric.holds(
-            obstacle.region, dict(zip(symbols, point, strict=True)), closed=closed
-        ):
-            yield index, "region"
-        elif obstacle.center is not None and (
-            numeric.side(point, obstacle.center, obstacle.radius, obstacle.shape) <= edge
-        ):
-            yield index, "ball" if obstacle.shape is None else "ellipsoid"

@@ -3,6 +3,7 @@
 From loosest to tightest: or, and, not, comparisons, + -, * /, a sign, ^ (from the right).
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -73,24 +74,21 @@ class _Parser:
         self.depth = -1
 
     def parse(self) -> sp.Basic:
-        causes = [
-            cause for cause, _ in zip(self._wrong_names(), range(_MOST_UNKNOWN), strict=False)
-        ]
+        causes = list(itertools.islice(self._wrong_names(), _MOST_UNKNOWN))
         if causes:
-            raise Mistake(*causes)
+            raise Mistake(*dict.fromkeys(causes))
         value = self._nested(self._any)
         self._expect("end")
         return value
 
     def _wrong_names(self) -> Iterator[str]:
-        pairs = zip(self.tokens, self.tokens[1:], strict=False)
-        uses = dict.fromkeys((a.text, b.kind) for a, b in pairs if a.kind == "name")
-        causes = set()
-        for name, following in uses:
-            cause = self._misuse(name, following)
-            if cause and cause not in causes:
-                causes.add(cause)
-                yield cause
+        pairs = itertools.pairwise(self.tokens)
+        uses = {
+            (a.text, b.kind if b.kind in ("(", "^") else ""): 0
+            for a, b in pairs
+            if a.kind == "name"
+        }
+        return filter(None, itertools.starmap(self._misuse, uses))
 
     def _misuse(self, name: str, following: str) -> str | None:
         known = name in self.scope.values or name in _CONSTANTS
@@ -217,6 +215,7 @@ class _Parser:
     def _call(self, name: str) -> sp.Expr:
         arguments = [self._nested(self._any)]
         while self._take(","):
+            at_most(len(arguments) + 1, limits.MAX_ARGUMENTS, f"arguments of {name}")
             arguments.append(self._nested(self._any))
         self._expect(")")
         return call(self.algebra, name, [_quantity(argument) for argument in arguments])

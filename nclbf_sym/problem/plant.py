@@ -49,11 +49,11 @@ def read_plant(document: Table, mistakes: Mistakes) -> tuple[Names, Table]:
         tuple(states),
         inputs,
         Scope(parameters, barred | no_inputs),
-        Scope(parameters | states, no_inputs),
+        Scope(states | parameters, no_inputs),
     )
     if not inputs:
         return names, {}
-    scope, symbols = Scope(parameters | states | controls), tuple(controls.values())
+    scope, symbols = Scope(states | controls | parameters), tuple(controls.values())
     rows = [
         mistakes.attempt(f"dynamics.{shown(name)}", _equation, text, scope, symbols)
         for name, text in equations.items()

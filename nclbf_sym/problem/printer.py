@@ -11,6 +11,8 @@ from nclbf_sym.problem.functions import FUNCTIONS
 from nclbf_sym.problem.mistakes import Mistake, at_most, shown
 from nclbf_sym.problem.tokens import NUMBER, is_name, normal
 
+_SHORT = 10**6  # below this, sqrt(0.7) is written whole, and not as sympy's sqrt(70)/10
+
 
 def decimal(number: sp.Rational) -> str | None:
     """The number as a decimal, if it has one that ends and is not overlong."""
@@ -91,6 +93,10 @@ class _Printer:
     def _product(self, expr: sp.Expr) -> str:
         # One flat product: sympy would multiply a number into a lone bracket beside it.
         coefficient, factors = expr.as_coeff_mul()
+        if len(factors) == 1 and factors[0].is_Pow and factors[0].base.is_Integer:
+            square = coefficient**2 * factors[0].base
+            if factors[0].exp is sp.S.Half and max(square.p, square.q) < _SHORT:
+                return f"{'-' * (coefficient.p < 0)}sqrt({self.text(square)})"
         above, below = [], []
         for factor in factors:
             base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)

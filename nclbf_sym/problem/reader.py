@@ -6,10 +6,11 @@ from typing import Any
 
 import sympy as sp
 
-from nclbf_sym.problem import limits, numeric, values
+from nclbf_sym.problem import limits, values
 from nclbf_sym.problem.mistakes import Mistake, Mistakes, at_most, shown
-from nclbf_sym.problem.model import LAWS, Box, Obstacle, Problem, Vector
-from nclbf_sym.problem.obstacles import holders, read_obstacles
+from nclbf_sym.problem.model import LAWS, Box, Problem, Vector
+from nclbf_sym.problem.obstacles import read_obstacles
+from nclbf_sym.problem.placement import check_goal, check_starts
 from nclbf_sym.problem.plant import Names, read_plant
 from nclbf_sym.problem.text import parse_toml, read_text
 from nclbf_sym.problem.values import Table
@@ -44,8 +45,8 @@ def read_document(document: Table, source: str = "") -> Problem:
     obstacles = read_obstacles(document.get("obstacles", []), names, mistakes)
     settings = _settings(document, names, mistakes)
     if goal is not None:
-        _check_goal(goal, domain, obstacles, names, mistakes)
-    _check_starts(settings.get("starts") or (), obstacles, names, mistakes)
+        check_goal(goal, domain, obstacles, names.states, mistakes)
+    check_starts(settings.get("starts") or (), obstacles, names.states, mistakes)
     mistakes.raise_any()
     assert goal is not None
     return Problem(
@@ -136,30 +137,3 @@ def _starts(value: object, names: Names) -> tuple[Vector, ...]:
     return values.each(
         value, labels, "start", lambda start: values.vector(start, names.states, names.constants)
     )
-
-
-def _point(point: Vector) -> str:
-    return "(" + shown(", ".join(f"{numeric.approximate(x):g}" for x in point)) + ")"
-
-
-def _check_goal(
-    goal: Vector, domain: Table, obstacles: dict[int, Obstacle], names: Names, mistakes: Mistakes
-) -> None:
-    for name, x in zip(names.states, goal, strict=True):
-        low, high = domain.get(name, (x, x))
-        if numeric.compare(x, low) < 0 or numeric.compare(x, high) > 0:
-            cause = f"is outside the domain in {shown(name)}; widen the domain or set [goal]"
-            mistakes.add("goal", f"{_point(goal)} {cause}")
-    for count, obstacle in obstacles.items():
-        for _, part in holders(obstacle, names.states, [goal], closed=True):
-            cause = f"is inside or on the {part} of obstacle {count}; move one of them"
-            mistakes.add("goal", f"{_point(goal)} {cause}")
-
-
-def _check_starts(
-    starts: tuple[Vector, ...], obstacles: dict[int, Obstacle], names: Names, mistakes: Mistakes
-) -> None:
-    for count, obstacle in obstacles.items():
-        for index, part in holders(obstacle, names.states, starts, closed=False):
-            cause = f"is inside the {part} of obstacle {count}; move or remove it"
-            mistakes.add("simulation.starts", f"start {index + 1} {_point(starts[index])} {cause}")

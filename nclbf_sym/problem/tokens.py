@@ -25,10 +25,9 @@ _PASTED = str.maketrans(
 _SUPERSCRIPT = re.compile("[⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NUMBER = re.compile(rf"[-+]?{_NUMBER}")
-_TOKEN = re.compile(
-    rf"(?P<number>{_NUMBER})|(?P<name>[^\W\d][\w\u0300-\u036f]*)"
-    r"|(?P<operator>\*\*|\.?[*/^]|[<>]=?|&&?|\|\||[-+(),])|(?P<other>\S)"
-)
+_NAME = re.compile(r"[^\W\d][\w\u0300-\u036f]*")
+_OPERATOR = re.compile(r"\*\*|\.?[*/^]|[<>]=?|&&?|\|\||[-+(),]")
+_WORD = re.compile(rf"{_NUMBER}|{_NAME.pattern}|{_OPERATOR.pattern}|\S")
 _SPELLINGS = {"**": "^", ".^": "^", ".*": "*", "./": "/", "&": "and", "&&": "and", "||": "or"}
 _ADVICE = {
     ".": "write names without a prefix or an attribute: sin(x), not np.sin(x)",
@@ -49,27 +48,31 @@ class Token(NamedTuple):
 
 def normal(text: str) -> str:
     """One spelling for what looks alike: x₁ is x1, and the micro sign is mu."""
+    if text.isascii():
+        return text.strip()
     raised = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
     return unicodedata.normalize("NFKC", raised).translate(_PASTED).strip()
 
 
 def is_name(text: str) -> bool:
-    match = _TOKEN.fullmatch(text)
-    return bool(match and match["name"]) and text.isidentifier() and text not in KEYWORDS
+    return bool(_NAME.fullmatch(text)) and text.isidentifier() and text not in KEYWORDS
 
 
 def tokenize(text: str) -> list[Token]:
-    tokens = []
-    for match in _TOKEN.finditer(normal(text)):
-        word = match[0]
-        if match["other"]:
-            advice = _ADVICE.get(word, "use numbers, names, functions and + - * / ^ ( )")
-            raise Mistake(f"'{shown(word)}' cannot stand in \"{shown(text)}\"; {advice}")
-        is_operator = match["operator"] or word in KEYWORDS
-        tokens.append(
-            Token(_SPELLINGS.get(word, word) if is_operator else str(match.lastgroup), word)
-        )
-    return [*tokens, Token("end", "")]
+    words = _WORD.findall(normal(text))
+    tokens = {word: Token(_kind(word, text), word) for word in dict.fromkeys(words)}
+    return [*map(tokens.__getitem__, words), Token("end", "")]
+
+
+def _kind(word: str, text: str) -> str:
+    if word in KEYWORDS or _OPERATOR.fullmatch(word):
+        return _SPELLINGS.get(word, word)
+    if NUMBER.fullmatch(word):
+        return "number"
+    if _NAME.fullmatch(word):
+        return "name"
+    advice = _ADVICE.get(word, "use numbers, names, functions and + - * / ^ ( )")
+    raise Mistake(f"'{shown(word)}' cannot stand in \"{shown(text)}\"; {advice}")
 
 
 def exact(decimal: str) -> sp.Rational:

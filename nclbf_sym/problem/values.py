@@ -114,9 +114,8 @@ def definite_matrix(value: object, states: Sequence[str], scope: Scope) -> sp.Im
     for i, row in enumerate(rows):
         for j in range(i):
             if row[j] != rows[j][i]:
-                raise Mistake(
-                    f"must be symmetric, but entries ({j + 1}, {i + 1}) and ({i + 1}, {j + 1}) differ"
-                )
+                places = f"({j + 1}, {i + 1}) and ({i + 1}, {j + 1})"
+                raise Mistake(f"must be symmetric, but entries {places} differ")
     if not numeric.is_positive_definite(rows):
         raise Mistake("must be positive definite, but has an eigenvalue that is 0 or negative")
     return sp.ImmutableMatrix(rows)

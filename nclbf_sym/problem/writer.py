@@ -74,6 +74,8 @@ def _line(key: str, value: object, declared: Collection[str]) -> str:
     start = f"{key if _BARE_KEY.fullmatch(key) else _quoted(key)} = "
     if isinstance(value, sp.MatrixBase):
         value = value.tolist()
+    if key == "gain" and isinstance(value, tuple) and len(set(value)) == 1:
+        value = value[0]
     line = start + _value(value, declared)
     if (
         len(line) > _WIDTH
