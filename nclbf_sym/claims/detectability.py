@@ -110,7 +110,14 @@ def barrier_detectable(s: Subject, prover: Prover, index: int) -> Finding:
     def on(holds: sp.Basic, given: Sequence[sp.Basic]) -> Claim:
         return s.in_buffer(index, holds, given)
 
-    result, _ = _escapes(s, prover, on, d.B_g(index), sp.Lt(d.B_f(index), 0, evaluate=False))
+    # The buffer is compact, so no run stays in it while B or a state moves one way.
+    result, level = _escapes(s, prover, on, d.B_g(index), sp.Ne(d.B_f(index), 0, evaluate=False))
+    for rate in d.f if result.verdict == "unknown" else ():
+        moves = on(sp.Ne(rate, 0, evaluate=False), level.equations)
+        attempt = prover.decide(moves, seconds=prover.remaining / 2)
+        if attempt.verdict == "proved":
+            result = attempt
+            break
     advice = (
         "The plant rests here with B_g = 0, so the enclosure needs another centre or a shear; "
         f"{DESIGN}."

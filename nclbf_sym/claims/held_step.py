@@ -117,7 +117,7 @@ class HeldStep:
             low = min(1.0, high)
             for _ in range(24):
                 scale = (low + high) / 2
-                fits = Oval(body.center, scale * body.axes).highest(shape, surface.center) < level
+                fits = body.grown(scale).highest(shape, surface.center) < level
                 low, high = (scale, high) if fits else (low, scale)
             growth = rounded(max(low - 1, 0.0) * 0.999, 3, math.floor)
             grown = Ellipsoid(b.center, b.shape, b.r * (1 + growth) ** 2)

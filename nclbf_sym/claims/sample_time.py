@@ -12,6 +12,7 @@ from nclbf_sym.claims.held_step import HeldStep
 from nclbf_sym.claims.loop import outer_boxes
 from nclbf_sym.claims.subject import Subject
 from nclbf_sym.claims.verdicts import Finding
+from nclbf_sym.derivation.geometry import Oval
 from nclbf_sym.derivation.numeric import Array, batch_function, floats, rounded
 from nclbf_verify import Interval, Prover
 
@@ -53,18 +54,8 @@ def _largest(s: Subject, prover: Prover, step: HeldStep, known: float) -> tuple[
     """
     if not known and not step.gaps.all():
         return None, f"obstacle {step.gaps.argmin() + 1} touches its surface, which leaves no gap"
-    loop, count = s.loop, len(step.gaps)
-    each = max(32, 1024 // count)
-    directions = loop.directions(each)
-    outside = [
-        oval.center + 1.000001 * (oval.boundary(directions) - oval.center) for oval in loop.surfaces
-    ]
-    within = [loop.in_buffer(index, each) for index in range(count)]
-    owners = np.repeat(np.arange(count), each)
-    estimate, where = min(
-        _allowed(step.from_free, Boxes.at(np.concatenate(outside), owners)),
-        _allowed(step.from_buffer, Boxes.at(np.concatenate(within), owners)),
-    )
+    outside, within = _probes(s)
+    estimate, where = min(_allowed(step.from_free, outside), _allowed(step.from_buffer, within))
     for share in (0.8, 0.55, 0.3, 0.1, 0.02, 0.002):
         time = float(rounded(share * estimate, 2, math.floor))
         if time <= max(known, SHORTEST) or prover.remaining <= 0:
@@ -78,6 +69,26 @@ def _largest(s: Subject, prover: Prover, step: HeldStep, known: float) -> tuple[
     else:
         cause = "intervals cannot bound the held input or the plant's speed closely enough"
     return None, f"none can be proved: {cause}; the tightest state found is {where}"
+
+
+def _probes(s: Subject) -> tuple[Boxes, Boxes]:
+    """Tiny boxes just outside the surfaces, and in the buffers.
+
+    Some straddle the line from the goal through the centre, where circulation switches.
+    """
+    loop, barriers = s.loop, s.derivation.barriers
+    each = max(32, 1024 // len(barriers))
+    outside, within, sizes = [], [], []
+    for index, barrier in enumerate(barriers):
+        body, surface = Oval.of(barrier.obstacle), loop.surfaces[index]
+        outside.append(surface.grown(1.000001).boundary(loop.directions(each)))
+        axis = np.linalg.solve(body.axes, body.center - floats(barrier.goal))
+        poles = [body.grown(scale).boundary(axis) for scale in (1.001, -1.001, 1.01, -1.01)]
+        within.append(np.vstack([poles, loop.in_buffer(index, each - 4)]))
+        sizes.append(1e-5 * body.radii.min())
+    owners = np.repeat(np.arange(len(barriers)), each)
+    points, size = np.concatenate(within), np.array(sizes)[owners, None]
+    return Boxes.at(np.concatenate(outside), owners), Boxes(points - size, points + size, owners)
 
 
 def _allowed(test: Test, points: Boxes) -> tuple[float, list[float]]:
@@ -137,7 +148,7 @@ def _collision(s: Subject, step: HeldStep, time: float) -> Array | None:
     times = time * np.geomspace(1e-3, 1, 60)
     for index, surface in enumerate(loop.surfaces):
         barrier = s.derivation.barriers[index]
-        starts = surface.center + 1.000001 * (surface.boundary(loop.directions()) - surface.center)
+        starts = surface.grown(1.000001).boundary(loop.directions())
         field = loop.flow(starts, index, buffer=False).field
         with np.errstate(all="ignore"):
             ends = starts[:, None] + times[:, None] * field[:, None] - floats(barrier.center)

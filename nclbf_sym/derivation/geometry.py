@@ -25,6 +25,9 @@ class Oval:
     def radii(self) -> Array:
         return np.asarray(np.linalg.norm(self.axes, axis=0))
 
+    def grown(self, scale: float) -> "Oval":
+        return Oval(self.center, scale * self.axes)
+
     def boundary(self, directions: Array) -> Array:
         units = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
         return np.asarray(self.center + units @ self.axes.T)

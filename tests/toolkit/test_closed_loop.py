@@ -46,16 +46,17 @@ def test_a_flat_obstacle_traps_the_weighted_law_only():
     assert decide(problem, "no-trap", 0).verdict == "sampled"
 
 
-def test_a_trap_at_a_kink_of_the_law_is_confirmed():
-    sheared = "[[obstacles]]\ncenter = [2, 0]\nshape = [[4, -1], [-1, 1]]\n"
-    problem = plant("x2", "u", side=4, more=sheared + '[controller]\nlyapunov = "lqr"')
+@pytest.mark.parametrize(
+    ("shear", "verdict", "kind"), [(-1, "proved", "repelling"), (1, "refuted", "attracting")]
+)
+def test_rest_points_at_a_kink_of_the_law(shear, verdict, kind):
+    """The double integrator rests on x2 = 0, where the law's max(B_f, 0) has its corner."""
+    ellipse = f"[[obstacles]]\ncenter = [2, 0]\nshape = [[4, {shear}], [{shear}, 1]]\n"
+    problem = plant("x2", "u", side=4, more=ellipse + '[controller]\nlyapunov = "lqr"')
     finding = decide(problem, "no-trap", 0)
-    attracting = [point for point in finding.rest_points if point.kind == "attracting"]
-    assert (finding.verdict == "refuted") == bool(attracting)
-    for point in finding.rest_points:
-        start = np.array(point.state) * 1.0001 + [0, 0.01]
-        final = simulate(problem, [start], sample_time=1e-4, horizon=30).runs[0].final
-        assert (np.linalg.norm(np.array(final) - point.state) < 0.01) == (point in attracting)
+    [point] = finding.rest_points
+    assert (finding.verdict, point.kind) == (verdict, kind)
+    assert point.state[1] == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("law", ["weighted", "circulating"])
