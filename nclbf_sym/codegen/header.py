@@ -15,7 +15,7 @@ from nclbf_sym.codegen.layout import WIDTH
 from nclbf_sym.codegen.program import Program
 from nclbf_sym.derivation import Derivation
 from nclbf_sym.derivation.barrier import is_identity
-from nclbf_sym.problem import dumps
+from nclbf_sym.problem import Problem, dumps
 
 if TYPE_CHECKING:
     from nclbf_sym.claims import Finding, Verification
@@ -96,7 +96,7 @@ def _subject(findings: Sequence[Finding]) -> str:
     return f"{findings[0].name} (obstacle{'s' * (len(numbers) > 1)} {listed}{more})"
 
 
-def _verdicts(verification: Verification) -> Iterator[str]:
+def _verdicts(problem: Problem, verification: Verification) -> Iterator[str]:
     # Witnesses, methods and times are left out: they may differ from one run to the next.
     open_claims: dict[tuple[str, str], list[Finding]] = {}
     for finding in verification.claims:
@@ -111,9 +111,11 @@ def _verdicts(verification: Verification) -> Iterator[str]:
         ("Convergence", verification.convergence),
     ):
         yield f"  {name}: {'proved' if verdict == 'proved' else f'NOT PROVED ({verdict})'}."
+    if problem.sample_time is not None:
+        yield f"  The problem's sample time: {float(problem.sample_time)!r} s."
     if largest := verification.largest_sample_time:
         yield f"  Proved sample time: {largest!r} s or shorter."
-    else:
+    elif problem.obstacles:
         yield "  Proved sample time: none. Safety between samples is NOT PROVED."
     yield f"  Proved claims: {', '.join(proved) or 'none'}."
     if open_claims:
@@ -137,7 +139,7 @@ def header(derivation: Derivation, program: Program, verification: Verification)
         *([f'Problem: "{problem.name}"'] if problem.name else []),
         f"Problem SHA-256: {digest}",
         "",
-        *_verdicts(verification),
+        *_verdicts(problem, verification),
         "",
         *_equations(derivation, program),
     ]

@@ -44,7 +44,9 @@ def _pieces(text: str) -> list[str]:
 
 
 def _filled(text: str, indent: str) -> list[str]:
-    """Lines for text that may break anywhere."""
+    """Lines for text that may break anywhere, unless it holds a string."""
+    if '"' in text:
+        return [indent + text]
     pieces = _pieces(text)
     if len(indent + text) <= WIDTH or len(pieces) == 1:
         return _opened(text, indent)
@@ -69,8 +71,10 @@ def _opened(text: str, indent: str) -> list[str]:
 def _statement(line: str) -> list[str]:
     text = line.lstrip()
     indent = line.removesuffix(text)
-    if len(line) <= WIDTH or text.startswith(("#", "/*", "*")):
+    if len(line) <= WIDTH or text.startswith(("#", "/*", "*", '"', 'f"')):
         return [line]
+    if text.startswith("return ") and text[-1] != ";" and len(_pieces(text)) > 1:
+        return _opened(f"return ({text.removeprefix('return ')})", indent)
     target, equals, value = text.partition(" = ")
     if text.endswith(";") and len(_pieces(value)) > 1:
         return [f"{indent}{target} =", *_filled(value, indent + STEP)]

@@ -135,8 +135,7 @@ class Printer:
         return Code(form.format(base=inner, exponent=exponent))
 
     def _choice(self, pieces: tuple[tuple[sp.Expr, sp.Basic], ...]) -> Code:
-        if pieces[-1][1] is not sp.true:
-            raise self._refuse("dynamics: a Piecewise needs a last branch for all other states")
+        assert pieces[-1][1] is sp.true, "every choice of the law has a last branch"
         text = self(pieces[-1][0])
         for then, condition in reversed(pieces[:-1]):
             form = self._dialect.choice

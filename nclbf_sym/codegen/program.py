@@ -66,7 +66,7 @@ def _repeats(values: Iterable[sp.Expr]) -> list[sp.Expr]:
 def _share(values: Sequence[sp.Expr]) -> tuple[Steps, list[sp.Expr]]:
     """Steps that name what the values repeat, and the values in those names."""
     known: dict[sp.Expr, sp.Symbol] = {}
-    steps = []
+    steps: list[tuple[sp.Symbol, sp.Expr]] = []
     for e in _repeats(values):
         plain = e.is_Function and len(e.args) == 1 and e.args[0].is_Symbol
         name = f"{e.func.__name__.lower()}_{e.args[0].name}" if plain else f"term{len(steps) + 1}"
