@@ -17,7 +17,7 @@ from . import lemmas
 from .algebra import as_power
 from .calculus import symbols_of
 from .claim import Unsupported
-from .exact import SMOOTH, ball, precision
+from .exact import SMOOTH, ball, float_bounds, precision
 from .formula import Formula, all_of, atom, either, negation, rewrite
 from .interval import Interval, quiet
 from .lemmas import X, at_most, equal, less, when
@@ -53,7 +53,8 @@ class Abstraction:
         self._constants: dict[sp.Expr, sp.Symbol] = {}
         self._bits, self._count = 24, 0
         self.formula = rewrite(formula, lambda p: atom(self.pure(p.expression), p.relation))
-        self._anchors = [a for a in self._applications if not symbols_of(a.argument)]
+        arguments = [a.argument for a in self._applications if not symbols_of(a.argument)]
+        self._anchors = arguments  # f(c) in a claim suggests that it is tight at c
         self._relate()
 
     def pure(self, node: sp.Expr) -> sp.Expr:
@@ -168,40 +169,51 @@ class Abstraction:
         before = len(self.facts)
         moving = [a for a in self._applications if symbols_of(a.argument)]
         for a, at, claimed in [(a, value(a.x), value(a.y)) for a in moving]:
-            if not abs(at) < 1e100:
-                continue
+            at, a.misses = float(np.clip(at, -1e100, 1e100)), a.misses + 1
             cut = lemmas.cut(a.function, a.x, a.y, at, float(np.clip(claimed, -1e200, 1e200)))
-            a.misses += 1
             if cut is not None:
                 self.facts.append(cut)
             if abs(at) > 2 and a.function.func in lemmas.INCREASING:
                 self.facts.append(lemmas.tails(a.function, a.x, a.y, at))
             if a.function == sp.tan(X) and a.misses == 2:
                 sine, cosine = (self.pure(f(a.argument)) for f in (sp.sin, sp.cos))
-                self.facts.append(_IDENTITIES[sp.tan][0][0](a.y, sine, cosine))
-            self._expand_at_anchor(a, at)
+                self.facts.append(_tangent(a.y, sine, cosine))
+            for anchor in self._anchors_for(a, at):
+                self._expand(a, anchor, at)
         self.facts[before:] = [f for f in self.facts[before:] if f not in self.facts[:before]]
         stuck = len(self.facts) == before
-        if self._constants and self._bits < (MOST_BITS if stuck else 48):
-            if stuck or any(a.misses > 8 for a in moving):
-                self._bits *= 2
-                for constant, y in self._constants.items():
-                    self._bound(constant, y)
+        slow = self._bits < 48 and any(a.misses > 8 for a in moving)
+        if self._bits < MOST_BITS and (stuck or slow):
+            self._bits *= 2
+            for constant, y in self._constants.items():
+                self._bound(constant, y)
         return len(self.facts) > before
 
-    def _expand_at_anchor(self, a: _Application, at: float) -> None:
-        """Raise the order of the Taylor bounds at the exact point nearest to a model."""
+    def _anchors_for(self, a: _Application, at: float) -> list[sp.Expr]:
+        """Exact points at which the claim may be tight: the one nearest to a model, or all of
+        them if the function outgrows every window."""
         kind = a.function.func
-        anchors = [b.argument for b in self._anchors] + [sp.S(int(kind is sp.log))]
-        if kind in (sp.sin, sp.cos, sp.tan) and sp.pi in self._constants:
-            anchors.append(round(4 * at / math.pi) * sp.pi / 4)
-        anchor = min(anchors, key=lambda c: abs(float(Interval.of(c).lo) - at))
-        distance = abs(float(Interval.of(anchor).lo) - at)
-        if not np.isfinite(lemmas.term_range(a.function, 1, Interval.of(anchor)).hi):
+        anchors = [sp.S(int(kind is sp.log)), *self._anchors]
+        if kind in (sp.exp, sp.sinh, sp.cosh) and abs(at) > 4:
+            return anchors[:3]
+        # Models that keep closing in on a special value point to one that sympy has evaluated.
+        specials = [sp.Rational(round(2 * at), 2), *self._constants]
+        if kind in (sp.sin, sp.cos, sp.tan):
+            specials.insert(0, round(12 * at / math.pi) * sp.pi / 12)
+        if a.misses > 6 and abs(at) < 100 and len(a.orders) < 4:
+            anchors += [c for c in specials if _distance(c, at) < 1e-3 and _is_special(a, c)]
+        if sp.pi in self._constants and kind in (sp.sin, sp.cos, sp.tan) and abs(at) < 100:
+            anchors.append(round(2 * at / math.pi) * sp.pi / 2)
+        return [min([*anchors, *a.orders], key=lambda anchor: _distance(anchor, at))]
+
+    def _expand(self, a: _Application, anchor: sp.Expr, at: float) -> None:
+        """Raise the order of the Taylor bounds at an anchor, if they can reach the model."""
+        centre, order = Interval.of(anchor), a.orders.get(anchor, 0) + 1
+        if not all(np.isfinite(lemmas.derivative_range(a.function, k, centre).hi) for k in (0, 1)):
             return
-        order = a.orders.get(anchor, 0) + 1
-        growing = kind in (sp.exp, sp.sinh, sp.cosh) and abs(at) > 4 and anchor == 0
-        if distance > 0.5 and not growing and order > 1:
+        distance = _distance(anchor, at)
+        unbounded = a.function.func in (sp.exp, sp.sinh, sp.cosh) and distance > 4
+        if distance > 0.5 and not unbounded and a.misses < 2 * order - 1:
             return
         a.orders[anchor] = order
         if self._linear:
@@ -210,6 +222,18 @@ class Abstraction:
             widths = [math.inf, 0.5] * (order <= HIGHEST_ORDER)
         for width in widths:
             self.facts.append(lemmas.taylor(a.function, a.x, a.y, anchor, order, width, self.pure))
+
+
+def _distance(anchor: sp.Expr, at: float) -> float:
+    return abs(float_bounds(anchor)[0] - at)
+
+
+def _is_special(a: _Application, point: sp.Expr) -> bool:
+    return not a.function.xreplace({X: point}).has(a.function.func)
+
+
+def _tangent(t: sp.Expr, s: sp.Expr, c: sp.Expr) -> Formula:
+    return all_of([when([negation(equal(c, 0))], equal(t * c, s)), equal(s**2 + c**2, 1)])
 
 
 def _kink(node: sp.Expr, parts: list[sp.Expr], y: sp.Symbol) -> Formula:
@@ -228,14 +252,7 @@ def _kink(node: sp.Expr, parts: list[sp.Expr], y: sp.Symbol) -> Formula:
 # For a function: statements about its value and those of its partners at the same argument.
 _IDENTITIES: dict[type, list[tuple[Callable[..., Formula], tuple[type, ...]]]] = {
     sp.sin: [(lambda s, c: equal(s**2 + c**2, 1), (sp.cos,))],
-    sp.tan: [
-        (
-            lambda t, s, c: all_of(
-                [when([negation(equal(c, 0))], equal(t * c, s)), equal(s**2 + c**2, 1)]
-            ),
-            (sp.sin, sp.cos),
-        )
-    ],
+    sp.tan: [(_tangent, (sp.sin, sp.cos))],
     sp.sinh: [
         (lambda s, c: equal(c**2 - s**2, 1), (sp.cosh,)),
         (lambda s, e: equal(2 * s * e, e**2 - 1), (sp.exp,)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 import sympy as sp
@@ -12,27 +13,38 @@ from .algebra import degree, size, terms, varying
 from .calculus import jacobian, symbols_of
 from .clock import Clock
 from .enclosures import ranges
-from .formula import FALSE, TRUE, Atom, all_of, atoms, fold, required, substitute
+from .formula import FALSE, TRUE, all_of, atoms, fold, required, substitute
 from .interval import Floats, Interval, Mask, quiet
-from .reduction import Case
+from .landscape import independent, linearised, numeric
+from .propagation import may_hold, narrowings
+from .reduction import FEW_VARIABLES, Case
 from .roots import System, stack
 from .witness import Examiner, Witness
 
 # For each turn, the work allowed: boxes times the size of the formula.
 TURNS = (2e5, 3e6, 3e7, 1e8)
 BATCH, MOST_BOXES, NARROWEST = 4096, 300_000, 1e-13
+_NOWHERE = Interval(np.inf, -np.inf)
 
 
 def branch_and_bound(examiner: Examiner, clock: Clock) -> Iterator[Witness | bool | None]:
     landscape = examiner.landscape
-    pending = Interval(landscape.lo[None], landscape.hi[None])
-    pruner = _Pruner(examiner.case, pending)
+    case, whole = examiner.case, Interval(landscape.lo, landscape.hi)
+    system = _square_system(case, landscape.spread(1)[0])
+    cleared = _around_lone_root(case, system, whole) if system else _NOWHERE
+    if len(whole) > FEW_VARIABLES and np.isfinite(whole.hi - whole.lo).all():
+        for box in chain([whole], narrowings(case, whole, clock)):
+            if box is None or _within(box, cleared):
+                yield True
+                return
+            whole = box
+    pending, pruner = whole[None], _Pruner(case, system)
     for allowance in TURNS:
         while allowance > 0:
             clock.check()
             boxes, pending = pending[:BATCH], pending[BATCH:]
             allowance -= (len(boxes) + 32) * pruner.cost
-            boxes, weights = pruner.prune(boxes)
+            boxes, weights = pruner.prune(boxes[~_within(boxes, cleared)])
             if not len(boxes) + len(pending):
                 yield True
             middles = _middles(boxes)
@@ -54,7 +66,7 @@ def branch_and_bound(examiner: Examiner, clock: Clock) -> Iterator[Witness | boo
 class _Pruner:
     """Discards and shrinks boxes, without losing a solution."""
 
-    def __init__(self, case: Case, whole: Interval) -> None:
+    def __init__(self, case: Case, system: System | None) -> None:
         self._formula, variables = case.formula, case.variables
         self._atoms = list(dict.fromkeys(atoms(case.formula)))
         expressions = [part.expression for part in self._atoms]
@@ -64,19 +76,12 @@ class _Pruner:
         slopes = jacobian([expressions[k] for k in self._curved], variables)
         self._at_middle = ranges([expressions[k] for k in self._curved], variables)
         self._slopes = ranges(slopes, variables)
-        self.cost = sum(map(size, expressions + slopes))
-        equations = sorted((p.expression for p in required(case.formula, "==")), key=size)
-        self._system = None
-        self._cleared = Interval(np.inf, -np.inf)
-        if len(equations) >= len(variables):
-            self._system = System(equations[: 2 * len(variables)], variables)
-            self._cleared = _around_lone_root(case, self._system, whole)
-            self.cost += len(variables) ** 3
+        self._system = system
+        self.cost = sum(map(size, expressions + slopes)) + len(variables) ** 3 * bool(system)
 
     @quiet
     def prune(self, boxes: Interval) -> tuple[Interval, Floats]:
         """The boxes that may hold a solution, and how much each of their sides matters."""
-        boxes = boxes[~((boxes.lo >= self._cleared.lo) & (boxes.hi <= self._cleared.hi)).all(1)]
         results = self._values(_sides(boxes))
         values = [result.values for result in results]
         alive = self._possible(values, len(boxes))
@@ -108,19 +113,10 @@ class _Pruner:
         by_atom = dict(zip(self._atoms, values, strict=True))
         return fold(
             self._formula,
-            lambda part: _may_hold(part, by_atom[part]),
+            lambda part: may_hold(part, by_atom[part]),
             lambda parts: reduce(np.logical_and, parts, np.ones(count, dtype=bool)),
             lambda parts: reduce(np.logical_or, parts, np.zeros(count, dtype=bool)),
         )
-
-
-def _may_hold(part: Atom, value: Interval) -> Mask:
-    """Written as negations, so that a NaN could never discard a box."""
-    if part.relation == "==":
-        return value.holds_zero()
-    if part.relation == "!=":
-        return ~((value.lo == 0) & (value.hi == 0))
-    return ~(value.lo >= 0 if part.relation == "<" else value.lo > 0)
 
 
 def _is_affine(expression: sp.Expr) -> bool:
@@ -142,13 +138,26 @@ def _around_lone_root(case: Case, system: System, whole: Interval) -> Interval:
     is_root = substitute(all_of(required(case.formula, "==")), point) == TRUE
     if is_root and substitute(case.formula, point) == FALSE:
         centre = stack([Interval.of(value) for value in point.values()])
-        radii = 2.0 ** np.arange(6, -24, -0.5)[:, None]
-        boxes = (centre + Interval(-radii, radii)).meet(whole).hull(centre)
-        values = system.values(boxes)
-        unique = (system.krawczyk(boxes)[1] < 1) & np.isfinite(values.hi - values.lo).all(1)
-        if unique.any():
-            return boxes[unique.argmax()]
-    return Interval(np.inf, -np.inf)
+        farthest = min(float(abs(whole - centre).hi.max()), 64.0)
+        for radius in farthest * 2.0 ** -np.array([0, 0.5, 1, 2, 3, 5, 8, 12, 20]):
+            box = (centre + Interval(-radius, radius)).meet(whole).hull(centre)
+            if system.has_no_other_root(centre, box):
+                return box
+    return _NOWHERE
+
+
+def _square_system(case: Case, generic: Floats) -> System | None:
+    """The simplest independent equalities, if there is one for each variable."""
+    equations = sorted((part.expression for part in required(case.formula, "==")), key=size)
+    if len(equations) < len(case.variables):
+        return None
+    rows, _ = independent(linearised(numeric(equations, case.variables), generic)[1])
+    square = len(rows) == len(case.variables)
+    return System([equations[row] for row in rows], case.variables) if square else None
+
+
+def _within(boxes: Interval, outer: Interval) -> Mask:
+    return np.all((boxes.lo >= outer.lo) & (boxes.hi <= outer.hi), axis=-1)
 
 
 def _sides(boxes: Interval) -> list[Interval]:

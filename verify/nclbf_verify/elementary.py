@@ -51,6 +51,8 @@ def _ends(name: str, x: Interval) -> tuple[Interval, Interval]:
 def _monotone(name: str, x: Interval) -> Interval:
     domain, image = MONOTONE[name]
     x = Interval(np.clip(x.lo, *domain), np.clip(x.hi, *domain))
+    if name in ("exp", "sinh", "cosh"):  # keep the inner end from overflowing
+        x = Interval(np.minimum(x.lo, 700.0), np.maximum(x.hi, -700.0))
     first, last = _ends(name, x)
     if name == "acos":
         first, last = last, first

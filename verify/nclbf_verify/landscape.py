@@ -85,6 +85,20 @@ def newton(
     return points
 
 
+@quiet
+def independent(slopes: Floats) -> tuple[list[int], list[int]]:
+    """Rows and columns of a regular square part of a Jacobian, early rows first."""
+    slopes = np.nan_to_num(slopes / np.abs(slopes).max(1, keepdims=True))
+    rows, columns = [], []
+    for row in range(len(slopes)):
+        column = int(np.abs(slopes[row]).argmax())
+        if abs(slopes[row, column]) > 1e-5:
+            rows.append(row)
+            columns.append(column)
+            slopes = slopes - np.outer(slopes[:, column], slopes[row] / slopes[row, column])
+    return rows, columns
+
+
 class Landscape:
     """How deep inside or far outside the solutions of a formula each point lies."""
 

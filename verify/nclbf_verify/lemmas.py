@@ -112,17 +112,17 @@ def pair(function: type, x: sp.Expr, y: sp.Expr, other_x: sp.Expr, other_y: sp.E
 
 
 @cache
-def _taylor_term(function: sp.Expr, order: int) -> sp.Expr:
-    return sp.diff(_taylor_term(function, order - 1), X) / order if order else function
+def _derivative(function: sp.Expr, order: int) -> sp.Expr:
+    return sp.diff(_derivative(function, order - 1), X) if order else function
 
 
 @cache
 def _enclosed(function: sp.Expr, order: int) -> Callable[[Sequence[Interval]], list[Interval]]:
-    return enclosure([_taylor_term(function, order)], [X])
+    return enclosure([_derivative(function, order)], [X])
 
 
-def term_range(function: sp.Expr, order: int, window: Interval) -> Interval:
-    """The range of a Taylor coefficient of an expression in X; unbounded where it is singular."""
+def derivative_range(function: sp.Expr, order: int, window: Interval) -> Interval:
+    """The range of a derivative of an expression in X; unbounded where it is singular."""
     return _enclosed(function, order)([window])[0]
 
 
@@ -149,29 +149,32 @@ def taylor(
     width: float,
     pure: Callable[..., sp.Expr],
 ) -> Formula:
-    """Taylor's theorem on both sides of an exact point, with exact coefficients.
+    """Taylor's theorem on both sides of an exact point of the domain, with exact coefficients.
 
     The bounds close in on the function at that point, so claims that are tight there follow.
     """
     offset, centre = x - pure(anchor), Interval.of(anchor)
     rest = y - sp.Add(
-        *(pure(_taylor_term(function, k).xreplace({X: anchor})) * offset**k for k in range(order))
+        *(
+            pure(_derivative(function, k).xreplace({X: anchor})) * offset**k / math.factorial(k)
+            for k in range(order)
+        )
     )
     found = []
     for side in (1, -1):
         window = centre.hull(centre + side * Interval(0.0, width))
-        if np.isfinite(term_range(function, 0, window).lo) or function.func is sp.sinh:
-            values = term_range(function, order, window) * float(side**order)
-            slack = min(float(values.hi - values.lo) / 16, 2.0**-6 / math.factorial(order))
-            near = at_most(side * offset, sp.Rational(width)) if width < math.inf else TRUE
-            remainder = _between(rest, (side * offset) ** order, values, slack)
-            found.append(when([at_most(0, side * offset), near], *remainder))
+        values = derivative_range(function, order, window)
+        values = values if side**order > 0 else -values
+        slack = min(float(values.hi - values.lo) / 16, 2.0**-6)
+        near = at_most(side * offset, sp.Rational(width)) if width < math.inf else TRUE
+        remainder = _between(rest, (side * offset) ** order / math.factorial(order), values, slack)
+        found.append(when([at_most(0, side * offset), near], *remainder))
     return all_of(found)
 
 
 def cut(function: sp.Expr, x: sp.Expr, y: sp.Expr, at: float, claimed: float) -> Formula | None:
     """Linear bounds, over as wide a window as possible, that rule out y = claimed at x = at."""
-    true = term_range(function, 0, Interval(at))
+    true = derivative_range(function, 0, Interval(at))
     error = max(float(true.lo) - claimed, claimed - float(true.hi))
     if not 1e-14 * abs(claimed) + 1e-200 < error < math.inf:
         return None
@@ -181,11 +184,15 @@ def cut(function: sp.Expr, x: sp.Expr, y: sp.Expr, at: float, claimed: float) ->
     middles = np.round(4 * at / radii) * radii / 4
     centre = Interval(middles)
     window, reach = centre + Interval(-radii, radii), Interval(-radii, radii)
-    value, slope = term_range(function, 0, centre), term_range(function, 1, centre)
+    value, slope = derivative_range(function, 0, centre), derivative_range(function, 1, centre)
     grid = 2.0 ** np.floor(np.log2(error / 16 / radii))
     rounded = np.nan_to_num(np.round(slope.lo / grid) * grid, posinf=0, neginf=0)
-    curved = value + (slope - rounded) * reach + term_range(function, 2, window) * reach.square()
-    options = [(np.zeros_like(radii), term_range(function, 0, window)), (rounded, curved)]
+    curved = (
+        value
+        + (slope - rounded) * reach
+        + derivative_range(function, 2, window) * reach.square() * 0.5
+    )
+    options = [(np.zeros_like(radii), derivative_range(function, 0, window)), (rounded, curved)]
     found = []
     for slopes, offsets in options:
         bound = (offsets.hi if above else offsets.lo) + slopes * (at - middles)
@@ -203,7 +210,7 @@ def tails(function: sp.Expr, x: sp.Expr, y: sp.Expr, at: float) -> Formula:
     """The function's range on either side of a point near `at`."""
     edge, found = float(np.clip(np.round(at), -256, 256)), []
     for side in (1, -1):
-        values = term_range(function, 0, Interval(edge) + side * Interval(0.0, math.inf))
+        values = derivative_range(function, 0, Interval(edge) + side * Interval(0.0, math.inf))
         slack = 2.0**-8 * max(float(abs(values).lo), 2.0**-100)
         found.append(
             when([at_most(0, side * (x - int(edge)))], *_between(y, sp.S.One, values, slack))

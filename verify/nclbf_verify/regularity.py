@@ -39,13 +39,16 @@ class Regularity:
         self._find = cache(self._search)
 
     def check(self, expressions: Sequence[sp.Expr]) -> Result:
-        results = []
-        for test, expression in product((self._defined, self._lipschitz), expressions):
-            result = test(expression) if test == self._defined or not results else None
-            if result and result.verdict == "refuted":
-                return result
-            results += [result] if result else []
-        return results[0] if results else Result("proved", " + ".join(self._methods) or "structure")
+        """The first fault, or else the first doubt."""
+        for test in (self._defined, self._lipschitz):
+            doubt = None
+            for result in map(test, dict.fromkeys(expressions)):
+                if result and result.verdict == "refuted":
+                    return result
+                doubt = doubt or result
+            if doubt:
+                return doubt
+        return Result("proved", " + ".join(self._methods) or "structure")
 
     def _search(self, condition: Formula, extra: tuple[sp.Symbol, ...] = ()) -> Outcome:
         clock = self._clock.capped(self._clock.remaining / 2)
@@ -90,9 +93,7 @@ class Regularity:
 
     def _singular_parts(self, expression: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
         """The edges that may vanish in the region, each with its part."""
-        nodes = dict.fromkeys(sp.postorder_traversal(expression))
-        edges = [(_edge(node), node) for node in nodes if symbols_of(node)]
-        return [(e, node) for e, node in edges if e is not None and not self._find(_zero(e)).empty]
+        return [(e, part) for e, part in _edges(expression) if not self._find(_zero(e)).empty]
 
     def _points_on(self, edge: sp.Expr, part: sp.Expr, expression: sp.Expr) -> Iterator[Point]:
         """Exact points of an edge; first one at which the part's value matters."""
@@ -132,9 +133,11 @@ class Regularity:
                 return True
             if expression.is_Add and len(rough) == 1:
                 return False
-        switches = [(e, part) for e, part in parts if part.is_Relational or part.func is sp.sign]
+        # Past a jump an edge can come arbitrarily near zero and not reach it, so all count here.
+        edges = _edges(expression)
+        switches = [(e, part) for e, part in edges if part.is_Relational or part.func is sp.sign]
         return (not switches or self._continuous(expression, switches)) and (
-            len(switches) == len(parts) or self._bounded_slope(expression)
+            len(switches) == len(edges) or self._bounded_slope(expression)
         )
 
     def _continuous(self, expression: sp.Expr, switches: list[tuple[sp.Expr, sp.Expr]]) -> bool:
@@ -148,8 +151,9 @@ class Regularity:
         for edge, side in signs.items():
             moved = put(edge, values)
             agrees = truth(sp.Eq(side, sp.sign(moved, evaluate=False), evaluate=False))
+            nonzero = truth(sp.Ne(moved, 0, evaluate=False))
             falls = either(_zero(side - value) for value in (1, -1))
-            conditions.append(either([agrees, all_of([_zero(moved), falls])]))
+            conditions.append(either([agrees, all_of([negation(nonzero), falls])]))
         same = truth(sp.Eq(put(expression, values), expression, evaluate=False))
         on_edge = either(_zero(edge) for edge in signs)
         return self._find(all_of([on_edge, *conditions, negation(same)]), (*signs.values(),)).empty
@@ -159,7 +163,7 @@ class Regularity:
         moving = [variable for variable in self._variables if variable in symbols_of(expression)]
         far = [v**2 for v in moving if not max(map(abs, box.get(v, (sp.oo,)))) < sp.oo]
         limit = STEEPEST * (1 + sp.Add(*far)) ** 3
-        slopes = [derivative(exact_number(expression), v, piecewise=True) for v in moving]
+        slopes = [derivative(exact_number(expression), v, total=True) for v in moving]
         return all(
             self._find(
                 negation(truth(sp.Le(sp.Abs(s, evaluate=False), limit, evaluate=False)))
@@ -170,6 +174,11 @@ class Regularity:
 
 def _zero(expression: sp.Expr) -> Formula:
     return truth(sp.Eq(expression, 0, evaluate=False))
+
+
+def _edges(expression: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    nodes = [node for node in dict.fromkeys(sp.postorder_traversal(expression)) if symbols_of(node)]
+    return [(edge, node) for node in nodes if (edge := _edge(node)) is not None]
 
 
 def _edge(node: sp.Basic) -> sp.Expr | None:

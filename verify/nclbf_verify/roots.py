@@ -10,6 +10,9 @@ import sympy as sp
 from .calculus import jacobian
 from .enclosures import enclosure
 from .interval import Floats, Interval, quiet
+from .matrices import exact_array, positive_definite
+
+PIECES = 32
 
 
 def stack(entries: Sequence[Interval]) -> Interval:
@@ -47,15 +50,50 @@ class System:
         """
         middle = np.clip(box.lo / 2 + box.hi / 2, box.lo, box.hi)
         slopes = self.slopes(box)
-        centre = np.nan_to_num(slopes.lo / 2 + slopes.hi / 2, posinf=0, neginf=0)
-        rows = np.maximum(np.abs(centre).max(-1, keepdims=True), 1e-150)
-        inverse = np.nan_to_num(np.linalg.pinv(centre / rows) / np.swapaxes(rows, -1, -2))
+        inverse = _approximate_inverse(slopes)
         rest = np.eye(self.shape[1]) - product(inverse, slopes)
         step = (self.values(Interval(middle))[..., None, :] * inverse).sum()
         image = middle - step + (rest * (box - middle)[..., None, :]).sum()
         smooth = np.isfinite(slopes.hi - slopes.lo).all((-1, -2))
         factor = np.where(smooth, abs(rest).sum().hi.max(-1), np.inf)
         return image.unbounded_where(~smooth[..., None]), factor
+
+    @quiet
+    def has_no_other_root(self, root: Interval, box: Interval) -> bool:
+        """Whether a known root, which `root` encloses, is the only one in a box around it.
+
+        At any x the equations are M (x - root), where M is their mean Jacobian on the way to x.
+        """
+        shares = np.arange(1, PIECES + 1)[:, None] / PIECES
+        slopes = self.slopes((root + (box - root) * shares).hull(root).meet(box))
+        mean = sum((slopes[k] for k in range(PIECES)), Interval(0.0)) / PIECES
+        values = self.values(box)
+        finite = np.isfinite(values.hi - values.lo).all() and np.isfinite(mean.hi - mean.lo).all()
+        return bool(finite) and _is_regular(mean)
+
+
+def _approximate_inverse(matrices: Interval) -> Floats:
+    centre = np.nan_to_num(matrices.lo / 2 + matrices.hi / 2, posinf=0, neginf=0)
+    rows = np.maximum(np.abs(centre).max(-1, keepdims=True), 1e-150)
+    return np.nan_to_num(np.linalg.pinv(centre / rows) / np.swapaxes(rows, -1, -2))
+
+
+def _is_regular(matrix: Interval) -> bool:
+    """Whether every matrix within these bounds is invertible."""
+    n, inverse = len(matrix), _approximate_inverse(matrix)
+    rest, weights = abs(np.eye(n) - product(inverse, matrix)).hi, np.ones(n)
+    for _ in range(30):  # towards the weighted norm in which `rest` is smallest
+        weights = rest @ weights / max(weights.max(), 1) + 1
+    if ((Interval(rest) * weights).sum().hi < weights).all():
+        return True
+    # Or else the middle's least singular value must exceed the norm of the radii.
+    middle = matrix.lo / 2 + matrix.hi / 2
+    radii = abs(matrix - middle).hi
+    norm = (Interval(Interval(radii).sum().hi.max()) * Interval(radii.T).sum().hi.max()).hi
+    if not np.linalg.svd(middle, compute_uv=False)[-1] ** 2 > norm:
+        return False
+    exact = exact_array(middle)
+    return positive_definite(exact.T @ exact - exact_array(norm * np.eye(n)))
 
 
 @quiet

@@ -121,8 +121,15 @@ def _preimage(kernel: sp.Expr, value: sp.Expr, box: Bounds) -> Formula | None:
 def _zeros_if_nonnegative(expression: sp.Expr, side: int) -> Formula | None:
     """Where an expression vanishes, if side * expression is plainly never negative."""
     parts = terms(expression)
-    if all(_nonnegative(m) and sign(coefficient) == side for m, coefficient in parts.items()):
-        return all_of(either(_kernel_zeros(kernel) for kernel, _ in m) for m in parts)
+    # A sum of terms that are never negative vanishes only if each does. Sines count as 1 + sin.
+    waves = {m: c for m, c in parts.items() if _is_wave(m) and sign(c)}
+    rest = {m: c for m, c in parts.items() if m not in waves}
+    rest[()] = parts.get((), 0) - side * sp.Add(*(c * sign(c) for c in waves.values()))
+    if sign(rest[()]) == 0:
+        del rest[()]
+    if all(_nonnegative(m) and sign(coefficient) == side for m, coefficient in rest.items()):
+        troughs = [atom(m[0][0] + side * sign(c), "==") for m, c in waves.items()]
+        return all_of([*(either(_kernel_zeros(kernel) for kernel, _ in m) for m in rest), *troughs])
     if degree(expression) != 2:
         return None
     basis = varying(expression)
@@ -138,6 +145,10 @@ def _zeros_if_nonnegative(expression: sp.Expr, side: int) -> Formula | None:
     if positive_definite(side * matrix):
         return FALSE
     return all_of(atom(assemble(dict(zip(monomials, row, strict=True))), "==") for row in matrix)
+
+
+def _is_wave(monomial: Monomial) -> bool:
+    return [(kernel.func in (sp.sin, sp.cos), power) for kernel, power in monomial] == [(True, 1)]
 
 
 def _kernel_zeros(kernel: sp.Expr) -> Formula:

@@ -74,8 +74,8 @@ def _methods(examiner: Examiner, clock: Clock, archive: Archive) -> dict[str, Me
     first_turns = {
         "sampling": (0, sampling(examiner, clock)),
         "S-lemma": (0 if many else 1, s_lemma(examiner, clock)),
-        "intervals": (0 if linear else 1, branch_and_bound(examiner, clock)),
         "z3 (linear)": (0, linear),
+        "intervals": (0 if linear else 1, branch_and_bound(examiner, clock)),
         "z3": (2 if large else 0, solving(examiner, clock, archive)),
         "optimisation": (1, optimisation(examiner, clock)),
     }

@@ -102,7 +102,7 @@ def solving(
     abstraction, script = Abstraction(examiner.case.formula, linear), _Script(variables)
     keep: Callable[[Formula], Formula] = _linear_part if linear else lambda formula: formula
     script.add([keep(abstraction.formula)])
-    written = timeouts = 0
+    written, timeouts, point = 0, 0, None
     for refinements, seconds in TURNS:
         turn = clock.capped(min(seconds, 0.6 * clock.remaining))
         for _ in range(refinements):
@@ -122,13 +122,14 @@ def solving(
             point = np.array([floats[variable] for variable in variables])
             witness = examiner.best_of(examiner.landscape.projected(point[None]))
             refined = witness is None and abstraction.refine(partial(_evaluate, floats))
-            if not refined or not written:
+            if not refined:
                 archive.keep(query, logic, status)
-                yield witness or examiner.exactly({v: _exact(values[v]) for v in variables})
+                exact = {variable: _exact(values[variable]) for variable in variables}
+                yield witness or examiner.exactly(exact) or examiner.near(point)
                 return
             if not turn.remaining:
                 break
-        yield None
+        yield None if point is None else examiner.near(point)
 
 
 def _check(query: str, linear: bool, timeouts: int, seconds: float) -> tuple[str, z3.Solver]:

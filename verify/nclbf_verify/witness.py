@@ -16,12 +16,15 @@ from .calculus import symbols_of
 from .enclosures import enclosure
 from .exact import float_bounds
 from .formula import TRUE, Atom, Formula, fold, substitute
-from .interval import Floats, Interval, quiet
-from .landscape import Landscape, linearised, newton, numeric
+from .interval import Floats, Interval
+from .landscape import Landscape, independent, linearised, newton, numeric
 from .reduction import Case
 from .roots import find_root
+from .rules import limits
 
 Point = Mapping[sp.Symbol, sp.Expr]
+# Among points at least this deep, the smallest and simplest is the best witness.
+DEEP_ENOUGH = 0.5
 
 
 @dataclass(frozen=True)
@@ -56,16 +59,18 @@ class Examiner:
     def best_of(self, points: Floats, tries: int = 2) -> Witness | None:
         """A witness near one of the deepest points."""
         depths = self.landscape.depth(points)
-        order = np.argsort(-depths, kind="stable")[:tries]
+        order = np.lexsort((np.abs(points).max(1), -np.minimum(depths, DEEP_ENOUGH)))[:tries]
         return next((w for k in order if depths[k] > 0 and (w := self.near(points[k]))), None)
 
     def near(self, point: Floats) -> Witness | None:
         """The simplest witness near a point that lies about as deep."""
-        options = list(_roundings(point))
+        options = [*_roundings(point), self._on_bounds(point)]
         floats = np.array([point, *([float(value) for value in option] for option in options)])
         depths = self.landscape.depth(floats)
+        # Next to the boundary, floats cannot tell; the exact check does.
+        enough = min(depths[0], DEEP_ENOUGH) / 2 if depths[0] > 1e-9 else -1e-9
         for option, depth in zip(options, depths[1:], strict=True):
-            if depth > max(depths[0] / 2, 0):
+            if depth > enough:
                 values = dict(zip(self.case.variables, option, strict=True))
                 if witness := self.exactly(values):
                     return witness
@@ -76,6 +81,14 @@ class Examiner:
         attempts = [equalities] * bool(equalities) + [equalities + tight] * bool(tight)
         return next((w for parts in attempts if (w := self._at_root(point, parts))), None)
 
+    def _on_bounds(self, point: Floats) -> tuple[sp.Expr, ...]:
+        """The point, with each coordinate that is next to a bound exactly on it."""
+        values = {v: _decimal(x, 17) for v, x in zip(self.case.variables, point, strict=True)}
+        for variable, _, end in limits(self.case.formula):
+            if math.isclose(float_bounds(end)[0], values[variable], rel_tol=1e-9):
+                values[variable] = end
+        return tuple(values.values())
+
     def _completed(self, point: Point) -> Point:
         return {**point, **{v: value.xreplace(point) for v, value in self.case.solved.items()}}
 
@@ -83,7 +96,7 @@ class Examiner:
         """Fix some coordinates, and prove that the equalities have a root in the others."""
         variables = self.case.variables
         candidates = sorted((part.expression for part in parts), key=size)
-        rows, columns = _independent(linearised(numeric(candidates, variables), point)[1])
+        rows, columns = independent(linearised(numeric(candidates, variables), point)[1])
         free = [variables[k] for k in columns]
         for digits in (2, 6, 16) if 0 < len(free) < len(variables) else (16,) * bool(free):
             fixed = {
@@ -105,7 +118,10 @@ class Examiner:
                 if len(middles) == len(sides) and _holds_at_root(
                     substitute(self.original, whole), equations, dict(zip(free, root, strict=True))
                 ):
-                    return Witness(dict(zip(whole, middles, strict=True)), None)
+                    floats = dict(zip(whole, middles, strict=True))
+                    return Witness(
+                        floats | {v: float(x) for v, x in whole.items() if x.is_Rational}, None
+                    )
         return None
 
 
@@ -123,20 +139,6 @@ def _holds_at_root(
         return part.relation in ("==", "<=") and vanishes_with(part.expression, equations)
 
     return fold(formula, holds, all, any)
-
-
-@quiet
-def _independent(slopes: Floats) -> tuple[list[int], list[int]]:
-    """Rows and columns of a regular square part of a Jacobian, early rows first."""
-    slopes = np.nan_to_num(slopes / np.abs(slopes).max(1, keepdims=True))
-    rows, columns = [], []
-    for row in range(len(slopes)):
-        column = int(np.abs(slopes[row]).argmax())
-        if abs(slopes[row, column]) > 1e-5:
-            rows.append(row)
-            columns.append(column)
-            slopes = slopes - np.outer(slopes[:, column], slopes[row] / slopes[row, column])
-    return rows, columns
 
 
 def _decimal(value: float, digits: int) -> sp.Rational:
