@@ -44,8 +44,8 @@ def portrait(scenery: Scenery, verification: Verification, runs: Sequence[Run]) 
         alike = [point.state for point in rests if point.kind == kind]
         marks[f"{kind} rest point"] = alike, "o", INK, {"mfc": face, "ms": 8, "mew": 0.9}
     for outcome, (colour, marker) in OUTCOMES.items():
-        ends = [run.final for run in runs if run.outcome == outcome != "converged"]
-        marks[f"end of a run: {outcome}"] = ends, marker, colour, {"ms": 4.5}
+        places = [_mishap(run) for run in runs if run.outcome == outcome != "converged"]
+        marks[outcome] = places, marker, colour, {"ms": 5, "mew": 0}
     paths = [run.trace.states for run in runs if run.trace]
     marked = [floats(list(states)) for states, *_ in marks.values() if states]
     figure, panels = _panels(scenery)
@@ -56,11 +56,18 @@ def portrait(scenery: Scenery, verification: Verification, runs: Sequence[Run]) 
                 columns = [*_drawable(run.trace.states[:, plane]).T, run.trace.time]
                 axes.plot(*columns[:2], color=run_colour(index), zorder=3)
         for label, (states, marker, colour, style) in marks.items():
-            if states and not (len(plane) == 1 and label.startswith("end")):
+            if states and not (len(plane) == 1 and label in OUTCOMES):
                 legend[label] = mark(axes, plane, states, marker, colour, **style)
         _frame(axes, plane, np.vstack([*scenery.corners(), *paths, *marked]), scenery.domain)
     _legend(figure, legend, len(panels))
     return figure
+
+
+def _mishap(run: Run) -> Any:
+    """Where a run ended; for one that collided and went on, its deepest point."""
+    if run.outcome == "collided" and run.trace:
+        return run.trace.states[np.nanargmin(run.trace.clearance)]
+    return run.final
 
 
 def outcome_map(scenery: Scenery, runs: Sequence[Run]) -> Figure:
@@ -120,8 +127,10 @@ def _level_scale(axes: Axes, values: Array) -> None:
     """Logarithmic where that shows more; with a line at zero if that is crossed."""
     values = values[np.isfinite(values)]
     if values.size and values.min() < 0:
-        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(-values.min())))
         axes.axhline(0, color=RED, linewidth=0.8)
+        if values.max() < -100 * values.min():
+            return
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(-values.min())))
     elif values.size and 0 < 100 * values.min() < values.max():
         axes.set_yscale("log")
     else:

@@ -78,7 +78,7 @@ def _pictures(study: Study, runs: Sequence[Run]) -> Iterator[Picture]:
         caption += " The buffer law acts between a dashed surface and its obstacle."
     if any(claim.witness for claim in study.verification.claims):
         caption += (
-            " A witness is a state where the named claim fails; no verdict rests on a grey one."
+            " A witness is a state where the named claim fails, grey if it is not a deciding one."
         )
     portrait = figures.portrait(scenery, study.verification, runs)
     yield Picture("Phase portrait", canvas.data_uri(portrait), caption + view)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from nclbf_sym.claims import Finding, Verification
 
 EXAMPLES_SHOWN = 3
+NO_OBSTACLE = "There is no obstacle to avoid"
 MEANINGS = {
     "safety": {
         "proved": "No run from the free region enters an obstacle, on the terms below.",
@@ -151,15 +152,19 @@ def open_groups(verification: Verification) -> list[Group]:
     return sorted(found, key=lambda group: group.verdict != "refuted")
 
 
+def _nothing_to_avoid(verification: Verification) -> bool:
+    return verification.safety == "proved" and not any(c.obstacles for c in verification.claims)
+
+
 def verdicts(verification: Verification) -> list[tuple[str, str, str]]:
     """Subject, verdict and meaning, for safety and for convergence."""
     safety, convergence = verification.safety, verification.convergence
-    trivial = safety == "proved" and not any(claim.obstacles for claim in verification.claims)
+    trivial = _nothing_to_avoid(verification)
     return [
         (
             "safety",
             safety,
-            "There is no obstacle to avoid." if trivial else MEANINGS["safety"][safety],
+            f"{NO_OBSTACLE}." if trivial else MEANINGS["safety"][safety],
         ),
         ("convergence", convergence, MEANINGS["convergence"][convergence]),
     ]
@@ -169,10 +174,12 @@ def headline(verification: Verification, outcomes: Mapping[str, int]) -> tuple[s
     """The whole result in two sentences, and its tone: good, open or bad."""
     safety = {"proved": "Safety is proved", "refuted": "The safety guarantee does not hold"}
     first = safety.get(verification.safety, "Safety is not proved")
+    if _nothing_to_avoid(verification):
+        first = NO_OBSTACLE
     if verification.convergence == "refuted":
         first += f", {'but' if verification.safety == 'proved' else 'and'} convergence is refuted"
     elif verification.safety == verification.convergence == "proved":
-        first = "Safety and convergence are proved"
+        first += ", and convergence is proved"
     total = sum(outcomes.values())
     wrong = {name: count for name, count in outcomes.items() if count and name != "converged"}
     if wrong:

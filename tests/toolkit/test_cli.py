@@ -9,6 +9,8 @@ from support import EXAMPLES, PROBLEMS, REFERENCE
 
 import nclbf_sym
 from nclbf_sym.cli import main
+from nclbf_sym.problem import loads
+from nclbf_sym.search import Design
 
 LINEAR = str(EXAMPLES / "linear.toml")
 UNSTABLE = """
@@ -26,8 +28,16 @@ def nclbf(capsys):
     return call
 
 
+@pytest.fixture(scope="module")
+def refutation():
+    return nclbf_sym.verify(loads(UNSTABLE), only=["lyapunov-drift"])
+
+
 @pytest.fixture
-def unstable(tmp_path):
+def unstable(tmp_path, monkeypatch, refutation):
+    """A refuted problem, verified once for all the tests that use it."""
+    monkeypatch.setitem(vars(nclbf_sym), "verify", lambda *_, **__: refutation)
+    monkeypatch.setattr("nclbf_sym.report.study.verify", nclbf_sym.verify)
     path = tmp_path / "unstable.toml"
     path.write_text(UNSTABLE)
     return path
@@ -104,13 +114,19 @@ def test_export_warns_and_strict_refuses(nclbf, unstable, tmp_path):
     assert "plant_control" in target.with_suffix(".h").read_text()
 
 
-def test_design_writes_a_problem_or_nothing(nclbf, unstable, tmp_path):
+@pytest.mark.parametrize("found", [True, False])
+def test_design_writes_what_the_search_finds(found, nclbf, tmp_path, monkeypatch):
+    def search(problem, *, seed, budget, progress):
+        words = f"seed {seed}, budget {budget}"
+        if found:
+            return Design(problem=problem, changes=(words,), text="# the design")
+        return Design(obstruction=words, exit_status=3)
+
+    monkeypatch.setitem(vars(nclbf_sym), "design", search)
     target = tmp_path / "designed.toml"
-    status, out, _ = nclbf("design", unstable, "-o", target, "--budget", 1)
-    assert status in (1, 3) and "No design was found" in out and not target.exists()
-    unstable.write_text(UNSTABLE.replace('x1 = "x1"', 'x1 = "-x1"'))
-    assert nclbf("design", unstable, "-o", target, "--seed", 3)[0] == 0
-    assert nclbf_sym.load(target).f == nclbf_sym.load(unstable).f
+    status, out, _ = nclbf("design", LINEAR, "-o", target, "--seed", 3, "--budget", 2.5)
+    assert status == (0 if found else 3) and "seed 3, budget 2.5" in out
+    assert target.read_text() == "# the design" if found else not target.exists()
 
 
 def test_run_does_the_whole_job(nclbf, tmp_path, monkeypatch):

@@ -90,7 +90,8 @@ def test_like_verdicts_share_a_line():
 @pytest.mark.parametrize(
     ("verification", "outcomes", "words", "tone"),
     [
-        (verdicts(), {"converged": 3}, "Safety is proved. Every simulated run", "good"),
+        (verdicts(drift(1)), {"converged": 3}, "Safety is proved. Every simulated run", "good"),
+        (verdicts(convergence="proved"), {"converged": 1}, "no obstacle to avoid, and", "good"),
         (verdicts(), {"converged": 3, "collided": 1}, "Of 4 simulated runs, 1 collided", "bad"),
         (verdicts(), {"unfinished": 1}, "1 did not finish", "open"),
         (verdicts(), {}, "Nothing was simulated", "open"),
