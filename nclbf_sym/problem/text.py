@@ -33,6 +33,7 @@ _HINTS = (
     (r"=\s*[-+]?\d+,\d", "for a decimal comma, write a point"),
     (r"^[^=\"]*:", "write `key = value`, with = and not a colon"),
     (r"^\s*(//|%|;)", "a comment starts with #"),
+    (r"^\s*```", "remove the Markdown fence"),
     (r"\\", "write plain text, without a backslash"),
     (r"^[^\"]*\"[^\"]*$", "a quote is not closed"),
     (r"(?<![\w.])\.\d|\d\.(?!\d)", "write a digit on each side of a point (0.5, 2.0), or quote it"),

@@ -122,7 +122,7 @@ def definite_matrix(value: object, states: Sequence[str], scope: Scope) -> sp.Im
 
 
 def choice(value: object, options: Sequence[str], also: str = "") -> str:
-    word = value.strip().lower() if isinstance(value, str) else ""
+    word = normal(value).lower() if isinstance(value, str) else ""
     if word not in options:
         listed = ", ".join(f'"{option}"' for option in options) + also
         near = suggestion(word, options, "choose one")
