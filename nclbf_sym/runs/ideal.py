@@ -18,11 +18,13 @@ from nclbf_sym.runs.sampled import Driver, is_stiff
 from nclbf_sym.runs.setup import Setup
 from nclbf_sym.runs.traces import TIME, Tape
 
-ACCURACY = 1e-8
+ACCURACY = {RK45: 1e-8, Radau: 1e-6}  # a stiff law is noisier than 1e-8
 LOOKS = 4  # points examined in each step
 ROUND = 100  # steps between checks on progress
-MOST_STEPS = 20_000  # after these, the rest of the run is sampled
-BRIDGE_SAMPLES = 1000, 4_000_000  # in the first bridge, and the most in any
+MOST_WORK = (
+    80_000  # evaluations of the motion or the mode; after these, the rest of the run is sampled
+)
+BRIDGE_SAMPLES = 1000, 2_000_000  # in the first bridge, and the most in any
 UNDEFINED = (ArithmeticError, TypeError, ValueError)  # TypeError: a root came out complex
 
 
@@ -47,14 +49,14 @@ class _IdealRun:
         self._method = RK45
         self._windows: list[Window] = []
         self._recent = [np.r_[0.0, start]]  # time and state, since the last window
-        self._bridges, self._coarsest = 0, 0.0
+        self._work, self._bridges, self._coarsest = 0, 0, 0.0
 
     def result(self) -> Run:
         run = self._run
         while run.status == RUNNING:
             time, x = run.time, run.x.copy()
             try:
-                going = run.steps < MOST_STEPS and self._round() and self._progressed(time, x)
+                going = self._round() and self._progressed(time, x)
             except UNDEFINED:
                 going = False
             if run.status == RUNNING and not going:
@@ -62,29 +64,34 @@ class _IdealRun:
         result = conclude(self._setup, self._runs, self._tape)[0]
         if not self._bridges:
             return result
-        remark = f"passed a singular point by sampling, at steps of {self._coarsest:.1g} s or less"
+        remark = (
+            "part of the run was too singular or too long for the ideal solver, and was sampled "
+            f"at steps of {self._coarsest:.1g} s or less"
+        )
         return replace(result, remarks=(*result.remarks, remark))
 
     def _velocity(self, _time: float, offset: Array) -> Array:
+        self._work += 1
         return self._flow.motion(self._mode, offset + self._setup.goal)[0]
 
     def _round(self) -> bool:
-        """Take some steps; false if the solver fails. It works in x - goal."""
+        """Take some steps; false if the solver fails or has done its share. It works in x - goal."""
         run, setup = self._run, self._setup
         for _ in range(ROUND):
+            if self._work >= MOST_WORK:
+                return False
             if self._solver is None:
                 self._note(np.array([run.time]), run.x[None].copy())
                 if run.status != RUNNING:
                     break
                 self._solver = self._method(
                     self._velocity, run.time, run.x - setup.goal, setup.horizon,
-                    rtol=ACCURACY, atol=ACCURACY * setup.floor,
+                    rtol=ACCURACY[self._method], atol=ACCURACY[self._method] * setup.floor,
                 )  # fmt: skip
             if not np.isfinite(self._solver.f).all():
                 return False
             self._solver.max_step = self._longest_step(np.linalg.norm(self._solver.f))
             self._solver.step()
-            run.steps += 1
             if self._solver.status == "failed":
                 return False
             self._follow(self._solver.dense_output(), self._solver.t)
@@ -120,6 +127,7 @@ class _IdealRun:
     def _first_event(self, points: Array) -> tuple[int, Mode]:
         """The first point that ends the run or the mode (their number if none), and its mode."""
         for index, (x, L, B) in enumerate(zip(points, *self._flow.levels(points), strict=True)):
+            self._work += 1
             mode = self._flow.successor(self._mode, x, L, B)
             if mode != self._mode or self._arrived(x):
                 return index, mode
@@ -186,7 +194,7 @@ class _IdealRun:
         """Go on by fine sampling, whose limit is the ideal motion; each time for longer."""
         run, time = self._run, self._run.time
         growth, remaining = 8.0**self._bridges, run.horizon - time
-        span = remaining if run.steps >= MOST_STEPS else min(1e-6 * run.horizon * growth, remaining)
+        span = remaining if self._work >= MOST_WORK else min(1e-6 * run.horizon * growth, remaining)
         samples = min(max(BRIDGE_SAMPLES[0], span / run.horizon * 1e9), BRIDGE_SAMPLES[1])
         setup = replace(self._setup, sample_time=span / round(samples), horizon=span)
         runs, tape = begin(setup, run.x[None]), Tape(len(run.x))
@@ -194,7 +202,8 @@ class _IdealRun:
         for name in kept.split():
             runs[name] = self._runs[name]
         runs["closest_time"], runs["start"] = run.closest_time - time, run.start
-        (Driver.advance if span < remaining else Driver.finish)(Driver(setup, tape), runs)
+        driver = Driver(setup, tape)
+        (driver.advance if span < remaining else driver.finish)(runs)
         rows = tape.rows()
         rows[:, TIME] += time
         self._tape.add(rows)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nclbf_sym.derivation.numeric import Array
-from nclbf_sym.runs.records import DIVERGED, RUNNING, STALLED, UNFINISHED, Records
+from nclbf_sym.runs.records import ACCURACY, DIVERGED, RUNNING, STALLED, UNFINISHED, Records
 from nclbf_sym.runs.setup import Setup
 
 Mask = NDArray[np.bool_]
@@ -55,9 +55,10 @@ def judge(setup: Setup, runs: Records, windows: Sequence[Window]) -> None:
         now = np.linalg.norm(runs["x"] - setup.goal, axis=1)
         outside = np.any((runs["x"] < runs["low"]) | (runs["x"] > runs["high"]), axis=1)
         gone = np.where(status == RUNNING, FAR * np.maximum(began, setup.reach), 2 * began)
+        keep = np.where(status == RUNNING, 0.999, 0.98)
         ran_off = (status == UNFINISHED) & (now > FAR * np.maximum(began, setup.reach))
         ran_off &= last.distance > windows[0].distance
-        status[(open_ & outside & (now > gone) & _receding(windows)) | ran_off] = DIVERGED
+        status[(open_ & outside & (now > gone) & _receding(windows, keep)) | ran_off] = DIVERGED
 
 
 def _gap(before: Window, after: Window) -> float:
@@ -80,14 +81,14 @@ def _at_rest(windows: Sequence[Window]) -> Mask:
     return resting
 
 
-def _receding(windows: Sequence[Window]) -> Mask:
-    """Moving away from the goal, and no more slowly than before."""
+def _receding(windows: Sequence[Window], keep: Array) -> Mask:
+    """Moving away from the goal, and keeping that share of the pace from window to window."""
     rates = [(b.distance - a.distance) / _gap(a, b) for a, b in pairwise(windows)]
-    steady = [(early > 0) & (late >= 0.999 * early) for early, late in pairwise(rates)]
+    steady = [(early > 0) & (late >= keep * early) for early, late in pairwise(rates)]
     return np.asarray(np.all(steady, axis=0))
 
 
-def chattering_in_place(windows: Sequence[Window]) -> Mask:
+def chattering_in_place(runs: Records, windows: Sequence[Window]) -> Mask:
     """Drifting no faster than sampling alone explains, and not speeding up.
 
     Moves of length d that cancel to first order leave about d^2 / distance in each sample.
@@ -97,6 +98,7 @@ def chattering_in_place(windows: Sequence[Window]) -> Mask:
     for before, after in pairwise(windows):
         drift = _drift(before, after)
         share = np.minimum(after.chatter / np.maximum(after.distance, 1e-300), 0.05)
+        share[runs["accuracy"] > ACCURACY] = 0.01  # there the solver chatters, and creeps
         stuck &= drift < share * after.path
         rates.append(drift / _gap(before, after))
     last = windows[-1]

@@ -62,14 +62,13 @@ def _loop(source: str, size: int, inputs: int, all_balls: bool, stiff: bool) -> 
     ) -> None:  # fmt: skip
         for index in range(len(runs)):
             run = runs[index]
-            last, row = run.steps + budget, 0
+            last, first = run.steps + budget, run.samples
             while run.status == RUNNING and run.stiff == stiff and run.steps < last:
                 if run.left == 0:
                     if run.samples == until:
                         break
                     run.region, run.value = control(run.x, run.u, table, run.region)
-                    tally(run, rows, row)
-                    row += 1
+                    tally(run, rows, run.samples - first)
                     if run.status != RUNNING:
                         break
                 h = min(run.step, run.left)
@@ -77,7 +76,7 @@ def _loop(source: str, size: int, inputs: int, all_balls: bool, stiff: bool) -> 
                 run.steps += 1
                 if not error <= 1:
                     run.step = h * max(0.1, 0.8 / math.sqrt(error)) if error < 1e9 else h / 10
-                    if run.step < 1e-18 * run.period:
+                    if h < (1e-18 if math.isfinite(error) else 1e-10) * run.period:
                         run.status = DIVERGED
                     continue
                 if h < run.period and h == run.step:

@@ -79,7 +79,7 @@ class Driver:
             if len(windows) == HISTORY and suspects.any():
                 # A run that was just cleared waits a window, which bounds the cost of asking.
                 doubted = suspects & ~(doubted & (runs["status"] == RUNNING))
-                doubted &= chattering_in_place(windows[1:])
+                doubted &= chattering_in_place(runs, windows[1:])
                 rows = np.flatnonzero(doubted)
                 runs["status"][rows[self._stay_put(runs[rows], end - int(windows[-1].begin))]] = (
                     STALLED
@@ -99,7 +99,7 @@ class Driver:
         windows: list[Window] = []
         for count in range(1, HISTORY + 1):
             windows.append(trial._window(copies, windows, 2 * samples * count))
-        return np.asarray((copies["status"] == RUNNING) & chattering_in_place(windows[1:]))
+        return np.asarray((copies["status"] == RUNNING) & chattering_in_place(copies, windows[1:]))
 
     def _window(self, runs: Records, earlier: list[Window], end: int) -> Window:
         """Advance to sample `end`. The window's times are in samples."""
