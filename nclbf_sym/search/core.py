@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -73,9 +74,9 @@ class _Search:
 
     def run(self) -> None:
         self._proposer.require_room()
-        for flaw in self._examiner.claims(self._problem, (), BEYOND_DESIGN).flaws:
-            raise Obstructed(replace(flaw, sentence=flaw.sentence + BEYOND_DESIGN[flaw.name]))
-        if not self._try(self._proposer.unchanged()):
+        if refuted := self._examiner.refutations(self._problem):
+            self._note(refuted)
+        elif not self._try(self._proposer.unchanged()):
             return
         tuning = Tuning()
         met: list[Flaw] = []
@@ -84,7 +85,8 @@ class _Search:
             proposal, tuning = self._propose(tuning)
             if proposal.problem not in tried:
                 tried[proposal.problem] = self._try(proposal)
-            if (flaw := tried[proposal.problem]) is None:
+            flaw = tried[proposal.problem]
+            if flaw is None or (flaw.name == "no-trap" and self._plant.n == 1):  # no way round
                 return
             tuning = remedied(tuning, flaw.name, met)
             met.append(flaw)
@@ -108,16 +110,19 @@ class _Search:
         """Examine the design as its file would load, and return its first flaw."""
         try:
             problem = loads(dumps(proposal.problem))
-        except ProblemError as error:  # the enclosure holds the goal or a start
-            name = "eta2" if "goal" in error.mistakes[0] else "start"
-            self._last = Flaw(name, error.mistakes[0] + ".")
-            self._proposer.learn([self._last])
-            return self._last
+        except ProblemError as error:  # a ball chosen for a box or region holds a start
+            return self._note([Flaw("start", error.mistakes[0] + ".")])
         trial = self._examiner.examine(problem, proposal.groups)
         if trial.verification.safety == "proved":
             self._safe.append(replace(trial, changes=proposal.changes + trial.changes))
-        self._proposer.learn(trial.flaws)
-        self._last = next(iter(trial.flaws), None)
+        return self._note(trial.flaws)
+
+    def _note(self, flaws: Sequence[Flaw]) -> Flaw | None:
+        for flaw in flaws:
+            if flaw.name in BEYOND_DESIGN:
+                raise Obstructed(replace(flaw, sentence=flaw.sentence + BEYOND_DESIGN[flaw.name]))
+        self._proposer.learn(flaws)
+        self._last = next(iter(flaws), None)
         return self._last
 
     def result(self, obstacle: Flaw | None, cut_short: str = "") -> Design:

@@ -25,6 +25,7 @@ def minimise(
     learning = min(0.5, 2 * parents / ((n + 2) ** 2 + parents))
     mean, factor, path = start, np.eye(n), np.zeros(n)
     best, lowest = start, cost(start)
+    history = []
     for _ in range(generations):
         normals = random.normal(size=(size, n))
         points = mean + step * normals @ factor.T
@@ -36,6 +37,8 @@ def minimise(
         path = (1 - memory) * path + math.sqrt(parents * memory * (2 - memory)) * weights @ chosen
         factor = factor + learning / 2 * factor @ (chosen.T * weights @ chosen - np.eye(n))
         step = min(1.0, step * math.exp(memory / 2 * (path @ path / n - 1)))
-        if np.ptp(costs) < 2e-3:
+        history.append(lowest)
+        settled = len(history) > 16 + n and history[-16 - n] - lowest < 0.01 * max(1, lowest)
+        if settled and np.median(costs) - lowest < 0.1 * max(1, lowest):
             break
     return np.asarray(best)

@@ -19,6 +19,7 @@ from nclbf_sym.search.unsafe import Unsafe
 GROWTHS = 1 + np.geomspace(0.005, 2, 20)
 APART = 1.03  # surfaces could grow this many times without touching
 RESTARTS = 3
+CHEAP_MERGE = 1.3  # a merger that takes at most this many times the room is not worth avoiding
 
 Given = Mapping[int, tuple[Oval, float | None]]  # the user's enclosures, and growths, worth keeping
 
@@ -57,7 +58,7 @@ class Layout:
             if self._good(fit := _best_growth(screen, oval)):
                 return replace(fit, kept="enclosure")
         fit = _best_growth(screen, grown(unsafe.smallest, MARGIN))
-        return fit if self._good(fit) else self._reshape([fit], [])[0]
+        return fit if self._good(fit) else self._reshape([fit], [], RESTARTS)[0]
 
     def _good(self, fit: Fit) -> bool:
         return not fit.flaws and fit.crossing >= self._least_crossing
@@ -70,12 +71,14 @@ class Layout:
             apart = [self._thinned(fit, room) for fit in (first, second)]
             if all(map(self._good, apart)) and not _closest_clash(apart):
                 return apart
+        merged = self._alone(first.unsafe | second.unsafe)
+        if not merged.flaws and _volume(merged) < CHEAP_MERGE * (_volume(first) + _volume(second)):
+            return [merged]
         gaps = Unsafe((), _differences(first.unsafe.points, second.unsafe.points))
         if not gaps.surrounds(np.zeros(len(first.oval.center))):
-            apart = self._reshape([first, second], others)
+            apart = self._reshape([first, second], others, RESTARTS if merged.flaws else 1)
             if all(map(self._good, apart)):
                 return apart
-        merged = self._alone(first.unsafe | second.unsafe)
         if not merged.flaws:
             return [merged]
         if apart and not any(fit.flaws for fit in apart) and not _closest_clash(apart):
@@ -90,14 +93,14 @@ class Layout:
         thinner = self._screen(fit.unsafe).judge(fit.oval, growth)
         return replace(thinner, kept=fit.kept and "enclosure")
 
-    def _reshape(self, fits: Sequence[Fit], others: Sequence[Fit]) -> list[Fit]:
+    def _reshape(self, fits: Sequence[Fit], others: Sequence[Fit], restarts: int) -> list[Fit]:
         """Search over the centres, shapes and growths of these fits together."""
         screens = [self._screen(fit.unsafe) for fit in fits]
         n = len(fits[0].oval.center)
 
         def judged(genes: Array) -> list[Fit]:
             self._clock.left()
-            parts = zip(screens, fits, genes.reshape(len(fits), -1), strict=True)
+            parts = zip(screens, fits, np.clip(genes, -6, 6).reshape(len(fits), -1), strict=True)
             new = [screen.judge(*_varied(fit, part)) for screen, fit, part in parts]
             return [
                 replace(fit, flaws=fit.flaws + _clashes(fit, [*new[:index], *others]))
@@ -106,7 +109,7 @@ class Layout:
 
         start = np.zeros(len(fits) * (1 + n + n * (n + 1) // 2))
         results = []
-        for restart in range(RESTARTS):
+        for restart in range(restarts):
             genes = minimise(
                 lambda genes: _score(judged(genes)),
                 start + 0.3 * restart * self._random.normal(size=len(start)),
@@ -126,13 +129,17 @@ def _varied(fit: Fit, genes: Array) -> tuple[Oval, float]:
     oval = Oval(base.center + base.axes @ genes[1 : n + 1], base.axes @ triangle(genes[n + 1 :], n))
     # It touches the set, unless the genes ask for more volume.
     slack = math.exp(np.clip(genes[n + 1 : 2 * n + 1].mean(), 0, 3))
-    growth = 1 + np.clip((fit.growth - 1) * math.exp(min(genes[0], 9)), GROWTHS[0] - 1, 2)
+    growth = 1 + np.clip((fit.growth - 1) * math.exp(genes[0]), GROWTHS[0] - 1, 2)
     return grown(oval, MARGIN * slack * oval.scale_to(fit.unsafe.points).max()), float(growth)
 
 
 def _score(fits: Sequence[Fit]) -> float:
     missed = sum(flaw.amount for fit in fits for flaw in fit.flaws)
     return sum(fit.cost for fit in fits) + (10 + 30 * missed if missed else 0)
+
+
+def _volume(fit: Fit) -> float:
+    return float(abs(np.linalg.det(fit.surface.axes)))
 
 
 def _best_growth(screen: Screen, oval: Oval) -> Fit:

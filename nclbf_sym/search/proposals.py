@@ -116,6 +116,8 @@ class Proposer:
         given: dict[int, tuple[Oval, float | None]] = {}
         for index, barrier in enumerate(self._given.barriers):
             names = [flaw.name for flaw in self._flaws if index in flaw.obstacles]
+            if "no-trap" in names and self._plant.m > 1 and self._user.law != LAWS[0]:
+                names.remove("no-trap")  # the change of law may be enough
             oval, growth = offset_oval(barrier.obstacle, self._user.goal), None
             if same_L and same_gains and not names and barrier.surface.level > 0:
                 surface = offset_oval(barrier.surface, self._user.goal)

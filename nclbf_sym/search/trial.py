@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from nclbf_sym.claims import Finding, Verification, verify
+from nclbf_sym.claims.table import checks
 from nclbf_sym.derivation import derive
 from nclbf_sym.derivation.enclosure import grown
 from nclbf_sym.derivation.geometry import Oval
@@ -25,6 +26,7 @@ T = TypeVar("T")
 Groups = Sequence[tuple[int, ...]]  # for each obstacle of a design, the user's that it holds
 
 STARTS = (100, 3000)  # a few to reject a design, then many to accept it
+GLANCE = 4.0  # seconds for each claim in the quick look
 PATIENCE = 8  # trial runs may take this many horizons
 SHORTEST_SAMPLE_TIME = 1e-4  # a shorter one that is proved is reported, but not set
 
@@ -46,8 +48,15 @@ class Examiner:
         self._clock.announce(label)
         return self._worker.call(function, *arguments, seconds=self._clock.left())
 
-    def claims(self, problem: Problem, groups: Groups, only: Collection[str] | None) -> Trial:
-        verification = self._call("verifying", _verify, problem, only)
+    def refutations(self, problem: Problem) -> list[Flaw]:
+        """A quick look at the deciding claims of the user's design."""
+        only = [check.name for check in checks(problem) if check.supports]
+        claims = self._call("verifying the given design", _verify, problem, only).claims
+        groups = [(index,) for index in range(len(problem.obstacles))]
+        return [_flaw(claim, problem, groups) for claim in claims if claim.verdict == "refuted"]
+
+    def _claims(self, problem: Problem, groups: Groups) -> Trial:
+        verification = self._call("verifying", _verify, problem, None)
         failed = [
             claim
             for claim in verification.claims
@@ -59,7 +68,7 @@ class Examiner:
 
     def examine(self, problem: Problem, groups: Groups) -> Trial:
         """Verify, run, and set the sample time and horizon that the runs need."""
-        trial = self.claims(problem, groups, None)
+        trial = self._claims(problem, groups)
         if trial.flaws:
             return trial
         try:
@@ -76,7 +85,7 @@ class Examiner:
         if trial.problem.sample_time or not SHORTEST_SAMPLE_TIME <= largest < DEFAULT_SAMPLE_TIME:
             return trial
         period = rounded(largest * (1 + 1e-9), 1, math.floor)
-        timed = self.claims(replace(trial.problem, sample_time=period), groups, None)
+        timed = self._claims(replace(trial.problem, sample_time=period), groups)
         change = (
             f"Set sample_time to {float(period):g} s: safety is proved at that, and not at the "
             f"{DEFAULT_SAMPLE_TIME:g} s that runs use where none is set."
@@ -130,7 +139,7 @@ def _longest_horizon(problem: Problem) -> sp.Expr:
 
 
 def _verify(_: None, problem: Problem, only: Collection[str] | None) -> Verification:
-    return verify(problem, only=only)
+    return verify(problem) if only is None else verify(problem, only=only, timeout=GLANCE)
 
 
 def _runs(_: None, problem: Problem, count: int, seed: int, stressed: bool) -> list[Run] | str:
