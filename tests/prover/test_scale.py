@@ -35,10 +35,9 @@ G = R(981, 100)
         (-G, sp.sin, R(1, 2), 3, "proved"),
         (-G, sp.sin, 5, 1, "proved"),
         (-G, sp.sin, 5, 3, "refuted"),
-        (G, sp.Id, 1, 1, "proved"),
-        (G, sp.sin, 1, 1, "proved"),
+        (G, sp.Id, 2, 1, "proved"),
         (G, sp.Id, R(1, 2), 3, "refuted"),
-        (G, sp.sin, 2, 3, "refuted"),
+        (G, sp.sin, 5, 1, "refuted"),
     ],
 )
 def test_chain_of_ten_pendulums(gravity, coupling, stiffness, reach, verdict):

@@ -84,7 +84,7 @@ class Abstraction:
         if node is sp.E:
             self._apply(sp.exp(X), sp.S.One, y)
         elif node.is_Pow:
-            self._define_power(*node.args, y)
+            self._define_power(node.base, node.exp, y)
         elif type(node).__name__ in SMOOTH:
             self._apply(node.func(X), node.args[0], y)
         else:

@@ -157,7 +157,7 @@ def _square_system(case: Case, generic: Floats) -> System | None:
 
 
 def _within(boxes: Interval, outer: Interval) -> Mask:
-    return np.all((boxes.lo >= outer.lo) & (boxes.hi <= outer.hi), axis=-1)
+    return np.asarray(((boxes.lo >= outer.lo) & (boxes.hi <= outer.hi)).all(-1))
 
 
 def _sides(boxes: Interval) -> list[Interval]:

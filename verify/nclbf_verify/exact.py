@@ -12,8 +12,8 @@ from flint import arb, ctx, fmpq, fmpz_poly
 
 from .claim import Unsupported
 
-SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log")
-SMOOTH += ("asinh", "acosh", "atanh", "cot", "coth")
+_ANGULAR = ("sin", "cos", "tan", "cot", "asin", "acos", "atan")
+SMOOTH = ("exp", "log", *_ANGULAR, *(name + "h" for name in _ANGULAR))
 KINKED = ("Abs", "sign", "Min", "Max")
 MOST_BITS = 2**20
 
@@ -63,7 +63,7 @@ def ball(constant: sp.Expr) -> arb:
     if constant.is_Mul:
         return math.prod(parts)
     if constant.is_Pow:
-        return _power(*parts, constant)
+        return _power(parts[0], parts[1], constant)
     if name in ("Min", "Max"):
         return reduce(getattr(arb, name.lower()), parts)
     return abs(parts[0]) if name == "Abs" else getattr(parts[0], name.replace("sign", "sgn"))()

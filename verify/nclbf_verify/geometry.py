@@ -160,10 +160,9 @@ def _s_lemma(one: Ellipsoid, other: Ellipsoid, side: int, multiplier: float) -> 
     goal[:n, :n], goal[n, n] = shape, _excess(other, _vector(one.center))
     goal[n, :n] = goal[:n, n] = shape @ offset
     limit[:n, :n], limit[n, n] = symmetric_shape(one.shape), -one.level
-    if (
-        np.linalg.eigvalsh(side * approximate(goal) + multiplier * approximate(limit))[0]
-        > -1e-6 * np.abs(approximate(goal)).max()
-    ):
+    floats = side * approximate(goal)
+    least = np.linalg.eigvalsh(floats + multiplier * approximate(limit))[0]
+    if least > -1e-6 * np.abs(floats).max():  # otherwise spare the exact test
         for weight in nearby_rationals(max(multiplier, 0.0)):
             yield side * goal + limit * weight
 

@@ -15,7 +15,7 @@ class _Pickler(pickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         sp = sys.modules.get("sympy")
-        if sp and isinstance(value, (sp.Add, sp.Mul, sp.Pow, sp.Rel, sp.Min, sp.Max)):
+        if sp and isinstance(value, (sp.Add, sp.Mul, sp.Pow, sp.Rel, sp.Min, sp.Max, sp.Function)):
             return _unevaluated, (type(value), value.args)
         return NotImplemented
 

@@ -25,7 +25,7 @@ def may_hold(part: Atom, value: Interval) -> Mask:
     if part.relation == "==":
         return value.holds_zero()
     if part.relation == "!=":
-        return ~((value.lo == 0) & (value.hi == 0))
+        return ~(abs(value).hi <= 0)
     return ~(value.lo >= 0 if part.relation == "<" else value.lo > 0)
 
 

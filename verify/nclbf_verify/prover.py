@@ -107,7 +107,7 @@ def _undecided(
             reason = "some points seem to break the claim, but none passed the exact check"
             return Result("unknown", "none", reason=reason)
         whole = numeric([case.solved.get(v, v) for v in variables], case.variables)(points)
-        count += np.count_nonzero(Landscape(given, variables).depth(whole) > 0)
+        count += int((Landscape(given, variables).depth(whole) > 0).sum())
     if count:
         return Result("sampled", "sampling", reason=f"no violation in {count} points; {cause}")
     return Result("unknown", "none", reason=cause)

@@ -9,7 +9,7 @@ from functools import partial
 import sympy as sp
 from flint import fmpq_mat
 
-from .algebra import assemble, degree, kernels, terms, tidy, varying
+from .algebra import Terms, assemble, degree, kernels, terms, tidy, varying
 from .calculus import symbols_of
 from .clock import Clock
 from .exact import fraction, rational
@@ -98,8 +98,9 @@ def _nested(formula: Formula) -> frozenset[sp.Symbol]:
 
 
 def _by_preference(formula: Formula, variables: Sequence[sp.Symbol]) -> list[sp.Symbol]:
+    """The order in which to eliminate: plain, unbounded and late variables first."""
     nested, box = _nested(formula), bounds(formula)
-    return sorted(reversed(variables), key=lambda v: (v in nested, v in box))
+    return sorted(variables, key=lambda v: (v not in nested, v not in box))[::-1]
 
 
 def _solve_linear(formula: Formula, variables: Sequence[sp.Symbol]) -> Solution:
@@ -142,7 +143,8 @@ def _solve_one(formula: Formula, variables: Sequence[sp.Symbol]) -> Solution:
 
 
 def _isolate(equation: sp.Expr, variable: sp.Symbol, box: Bounds) -> sp.Expr | None:
-    slope, rest = {}, {}
+    slope: Terms = {}
+    rest: Terms = {}
     for monomial, coefficient in terms(equation).items():
         others = tuple(factor for factor in monomial if factor != (variable, 1))
         if any(variable in symbols_of(kernel) for kernel, _ in others):

@@ -102,7 +102,10 @@ class Regularity:
         changes += [put(expression, {part: sp.false})] if part.is_Relational else []
         matters = either(truth(sp.Ne(e, expression, evaluate=False)) for e in changes)
         for condition in (all_of([_zero(edge), matters]), _zero(edge)):
-            witness = self._find(condition).witness
+            formula = all_of([self._region, condition])
+            witness = search(
+                formula, self._variables, self._clock, self._archive, turns=1, exact=True
+            ).witness
             if witness and witness.exact is not None:
                 yield witness.exact
 

@@ -56,7 +56,7 @@ class System:
         image = middle - step + (rest * (box - middle)[..., None, :]).sum()
         smooth = np.isfinite(slopes.hi - slopes.lo).all((-1, -2))
         factor = np.where(smooth, abs(rest).sum().hi.max(-1), np.inf)
-        return image.unbounded_where(~smooth[..., None]), factor
+        return image.unbounded_where(np.expand_dims(~smooth, -1)), factor
 
     @quiet
     def has_no_other_root(self, root: Interval, box: Interval) -> bool:
@@ -75,7 +75,8 @@ class System:
 def _approximate_inverse(matrices: Interval) -> Floats:
     centre = np.nan_to_num(matrices.lo / 2 + matrices.hi / 2, posinf=0, neginf=0)
     rows = np.maximum(np.abs(centre).max(-1, keepdims=True), 1e-150)
-    return np.nan_to_num(np.linalg.pinv(centre / rows) / np.swapaxes(rows, -1, -2))
+    inverse: Floats = np.linalg.pinv(centre / rows) / np.swapaxes(rows, -1, -2)
+    return np.nan_to_num(inverse)
 
 
 def _is_regular(matrix: Interval) -> bool:

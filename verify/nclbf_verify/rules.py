@@ -122,13 +122,13 @@ def _zeros_if_nonnegative(expression: sp.Expr, side: int) -> Formula | None:
     """Where an expression vanishes, if side * expression is plainly never negative."""
     parts = terms(expression)
     # A sum of terms that are never negative vanishes only if each does. Sines count as 1 + sin.
-    waves = {m: c for m, c in parts.items() if _is_wave(m) and sign(c)}
+    waves = {m: s for m, c in parts.items() if _is_wave(m) and (s := sign(c))}
     rest = {m: c for m, c in parts.items() if m not in waves}
-    rest[()] = parts.get((), 0) - side * sp.Add(*(c * sign(c) for c in waves.values()))
+    rest[()] = parts.get((), 0) - side * sp.Add(*(parts[m] * s for m, s in waves.items()))
     if sign(rest[()]) == 0:
         del rest[()]
     if all(_nonnegative(m) and sign(coefficient) == side for m, coefficient in rest.items()):
-        troughs = [atom(m[0][0] + side * sign(c), "==") for m, c in waves.items()]
+        troughs = [atom(m[0][0] + side * s, "==") for m, s in waves.items()]
         return all_of([*(either(_kernel_zeros(kernel) for kernel, _ in m) for m in rest), *troughs])
     if degree(expression) != 2:
         return None

@@ -37,12 +37,14 @@ def search(
     clock: Clock,
     archive: Archive,
     turns: int = 100,
+    exact: bool = False,
 ) -> Outcome:
+    """With `exact`, a witness must have exact coordinates."""
     pending: dict[Examiner, dict[str, Method]] = {}
     used: dict[str, None] = {}
     try:
         for case in reduced(formula, variables, clock):
-            examiner = Examiner(formula, case)
+            examiner = Examiner(formula, case, exact)
             if not case.variables and (witness := examiner.exactly({})):
                 return Outcome("reduction", witness=witness)
             pending[examiner] = _methods(examiner, clock, archive) if case.variables else {}

@@ -107,4 +107,5 @@ def _draws(root: Floats) -> Floats:
     draws = np.random.default_rng(0).standard_normal((64, len(root))) @ root
     points = draws[:, :-1] / draws[:, -1:]
     scaled = points[:8, None] * 2.0 ** np.arange(-30, 4, 2)[:, None]
-    return np.nan_to_num(np.concatenate([points, *scaled]), posinf=0, neginf=0)
+    together: Floats = np.concatenate([points, *scaled])
+    return np.nan_to_num(together, posinf=0, neginf=0)

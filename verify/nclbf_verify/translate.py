@@ -34,13 +34,13 @@ def truth(condition: Boolean | bool, value: bool = True) -> Formula:
     if relation[0] == ">":
         sides, relation = sides[::-1], relation.replace(">", "<")
     return either(
-        all_of([guard, *map(defined, plain), _comparison(*plain, relation, value)])
+        all_of([guard, *map(defined, plain), _comparison(plain, relation, value)])
         for guard, plain in branches(sides)
     )
 
 
-def _comparison(left: sp.Expr, right: sp.Expr, relation: Relation, value: bool) -> Formula:
-    comparison = atom(exact_number(left) - exact_number(right), relation)
+def _comparison(sides: Sequence[sp.Expr], relation: Relation, value: bool) -> Formula:
+    comparison = atom(exact_number(sides[0]) - exact_number(sides[1]), relation)
     return comparison if value else negation(comparison)
 
 

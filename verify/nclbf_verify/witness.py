@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
@@ -15,12 +15,12 @@ from .algebra import size, tidy, vanishes_with
 from .calculus import symbols_of
 from .enclosures import enclosure
 from .exact import float_bounds
-from .formula import TRUE, Atom, Formula, fold, substitute
+from .formula import FALSE, TRUE, Atom, Formula, fold, substitute
 from .interval import Floats, Interval
 from .landscape import Landscape, independent, linearised, newton, numeric
 from .reduction import Case
 from .roots import find_root
-from .rules import limits
+from .rules import limits, simplified
 
 Point = Mapping[sp.Symbol, sp.Expr]
 # Among points at least this deep, the smallest and simplest is the best witness.
@@ -38,8 +38,9 @@ class Witness:
 class Examiner:
     """Takes points of a reduced case, and accepts only what solves the formula it came from."""
 
-    def __init__(self, original: Formula, case: Case) -> None:
-        self.original, self.case = original, case
+    def __init__(self, original: Formula, case: Case, exact: bool = False) -> None:
+        """With `exact`, it is not enough to know that a solution exists near a point."""
+        self.original, self.case, self._exact = original, case, exact
 
     @cached_property
     def landscape(self) -> Landscape:
@@ -74,6 +75,8 @@ class Examiner:
                 values = dict(zip(self.case.variables, option, strict=True))
                 if witness := self.exactly(values):
                     return witness
+        if self._exact:
+            return None
         branch = self.landscape.branch(point)
         values = dict(zip(self.landscape.atoms, self.landscape.values(point), strict=True))
         equalities = [part for part in branch if part.relation == "=="]
@@ -130,13 +133,21 @@ def _holds_at_root(
 ) -> bool:
     """Whether a formula holds at every root of the equations in a box."""
 
-    def holds(part: Atom) -> bool:
+    box = {variable: (float(side.lo), float(side.hi)) for variable, side in root.items()}
+
+    def holds(part: Atom, rewrites: int = 4) -> bool:
         if not symbols_of(part.expression):
             return False
         (value,) = enclosure([part.expression], list(root))(list(root.values()))
         if not value.holds_zero():
             return part.relation == "!=" or part.relation != "==" and bool(value.hi < 0)
-        return part.relation in ("==", "<=") and vanishes_with(part.expression, equations)
+        if part.relation not in ("==", "<="):
+            return False
+        if vanishes_with(part.expression, equations):
+            return True
+        # The equations may come from this one by a rule, as h = 0 does from tanh(h) = 0.
+        zeros = simplified(Atom(part.expression, "=="), box) if rewrites else FALSE
+        return fold(zeros, partial(holds, rewrites=rewrites - 1), all, any)
 
     return fold(formula, holds, all, any)
 
