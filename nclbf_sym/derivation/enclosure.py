@@ -77,8 +77,6 @@ def _outline(
     formula: sp.Basic, box: Box | None, states: Vector, goal: Vector, width: float
 ) -> Outline:
     """Enclose the points found so far, look for one outside, and repeat."""
-    if absent := [x for x in states if not formula.has(x)]:
-        raise _empty() if formula is sp.false else _unbounded(absent)
     points = corners(box, goal) if box else np.empty((0, len(states)))
     formula = sp.Or(formula, box_formula(box, states)) if box else formula
     region, body, questions = Region(formula, states, goal, width), None, 3

@@ -1,6 +1,5 @@
 """Float exploration of a set given by inequalities. Every loop is bounded, and none proves."""
 
-from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -140,7 +139,7 @@ class Region:
         from scipy.optimize import minimize
 
         binding = _binding(self._tree, self._sides(start))
-        z = np.linalg.solve(oval.axes, start - oval.center)
+        z = np.asarray(np.linalg.solve(oval.axes, start - oval.center))
 
         def sides(z: Array) -> Array:
             return self._sides(oval.center + z @ oval.axes.T)[binding]
@@ -156,9 +155,13 @@ class Region:
                 "fun": lambda z: -sides(z) / sizes - 1e-5,
                 "jac": lambda z: -slopes(z) / sizes[:, None],
             }
-            outward: Callable[[Array], tuple[float, Array]] = lambda z: (-z @ z / 2, -z)  # noqa: E731
             found = minimize(
-                outward, z, jac=True, method="SLSQP", constraints=within, options={"maxiter": 25}
+                lambda z: (-z @ z / 2, -z),
+                z,
+                jac=True,
+                method="SLSQP",
+                constraints=within,
+                options={"maxiter": 25},
             )
             top = oval.center + oval.axes @ found.x
             path = top + np.append(0, np.geomspace(1e-4, 1, 12))[:, None] * (start - top)

@@ -105,7 +105,7 @@ def explain(
         why = because(FREE_LAW, everyone, "so that L falls wherever no input acts on it")
         yield f"Replaced L by a quadratic from {origin}, {why}."
     if after.gamma != problem.gamma:
-        why = because((*SPEED, "unfinished", "diverged"), everyone, "to suit the sample time")
+        why = because((*SPEED, *OUTCOMES, "no-trap"), everyone, "to suit the sample time")
         yield f"Changed gamma from {float(problem.gamma):g} to {float(after.gamma):g}, {why}."
     if after.law != problem.law:
         yield (

@@ -78,7 +78,7 @@ class _Search:
             self._note(refuted)
         elif not self._try(self._proposer.unchanged()):
             return
-        tuning = Tuning()
+        tuning, clipped = Tuning(), self._plant.m > 1 and self._problem.limits is not None
         met: list[Flaw] = []
         tried: dict[Problem, Flaw | None] = {}
         for _ in range(ATTEMPTS):
@@ -88,7 +88,7 @@ class _Search:
             flaw = tried[proposal.problem]
             if flaw is None or (flaw.name == "no-trap" and self._plant.n == 1):  # no way round
                 return
-            tuning = remedied(tuning, flaw.name, met)
+            tuning = remedied(tuning, flaw.name, met, clipped)
             met.append(flaw)
 
     def _propose(self, tuning: Tuning) -> tuple[Proposal, Tuning]:

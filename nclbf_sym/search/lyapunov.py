@@ -20,7 +20,7 @@ class LyapunovSearch:
     def __init__(self, plant: Plant, given: sp.ImmutableMatrix, seed: int, clock: Clock) -> None:
         self._plant, self._given, self._clock = plant, given, clock
         self._random = np.random.default_rng(seed)
-        spread = self._random.uniform(*plant.domain.T, size=(600, plant.n))
+        spread = self._random.uniform(plant.domain[:, 0], plant.domain[:, 1], size=(600, plant.n))
         self._points = spread * np.append(np.ones(400), np.geomspace(1e-3, 1, 200))[:, None]
 
     def learn(self, witness: Array) -> None:

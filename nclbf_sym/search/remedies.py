@@ -63,7 +63,12 @@ REMEDIES: dict[str, Sequence[Remedy]] = {
 }
 
 
-def remedied(tuning: Tuning, name: str, earlier: Sequence[Flaw]) -> Tuning:
-    """A flaw that comes back gets the next of its remedies."""
+def remedied(tuning: Tuning, name: str, earlier: Sequence[Flaw], clipped: bool) -> Tuning:
+    """A flaw that comes back gets the next of its remedies.
+
+    `clipped` says that there are several inputs and limits, which can cancel the circulation.
+    """
     remedies = REMEDIES.get(name, [_more_margin])
+    if clipped and name in ("no-trap", "stalled"):
+        remedies = [_gentler, _gentler, *remedies]
     return remedies[sum(flaw.name == name for flaw in earlier) % len(remedies)](tuning)

@@ -59,7 +59,7 @@ class Screen:
 
     def judge(self, oval: Oval, growth: float) -> Fit:
         """Lower cost means less lost free space and a longer safe sample time."""
-        plant, inverse = self._plant, np.linalg.inv(oval.axes)
+        plant, inverse = self._plant, np.asarray(np.linalg.inv(oval.axes))
         z = np.vstack([self._directions, unit((self._witnesses - oval.center) @ inverse.T)])
         motion = np.nan_to_num(self._free(oval.center + growth * z @ oval.axes.T) @ inverse.T)
         speed = np.max(0.2 * np.linalg.norm(motion, axis=1) - np.sum(z * motion, axis=1))
@@ -119,15 +119,14 @@ class Screen:
     def _blind(self, oval: Oval, inverse: Array, z: Array, growth: float) -> Array:
         """Points of the buffer where B_g = 0, for a g that varies."""
 
-        def B_g(z: Array) -> Array:
-            g = self._plant.g(oval.center + z @ oval.axes.T)
-            return np.asarray(np.einsum("...i,...ij->...j", z @ inverse, g))
+        def zeros(radius: float) -> Array:
+            def B_g(z: Array) -> Array:
+                g = self._plant.g(oval.center + radius * unit(z) @ oval.axes.T)
+                return np.asarray(np.einsum("...i,...ij->...j", unit(z) @ inverse, g))
 
-        found = [np.zeros((0, self._plant.n))]
-        for radius in (1, growth):
-            zeros = project(lambda z, r=radius: B_g(r * unit(z)), unit(z[::5]), 1.0, 6)  # type: ignore[misc]
-            found.append(radius * unit(zeros))
-        return np.vstack(found)
+            return radius * unit(project(B_g, unit(z[::-5]), 1.0, 6))
+
+        return np.vstack([zeros(1), zeros(growth)])
 
     @cached_property
     def _rests(self) -> tuple[Array, Array, Array, Array]:
