@@ -145,8 +145,15 @@ class Latex(_Shared, LatexPrinter):  # type: ignore[misc]
     form, about, comma = "latex", r"\approx", r",\ "
 
     def __init__(self, names: Mapping[sp.Symbol, Math], brief: bool) -> None:
-        super().__init__(names, brief, mul_symbol=r"\,")  # a space keeps words apart
+        super().__init__(names, brief, mul_symbol=r"\,")
         self._settings["mul_symbol_latex_numbers"] = r" \cdot "
+
+    def value(self, value: Any) -> str:
+        """Products take a dot where a name is a whole word, and else only a space."""
+        symbols = getattr(value, "free_symbols", ())
+        words = any(r"\text" in self._print(symbol) for symbol in symbols)
+        self._settings["mul_symbol_latex"] = r" \cdot " if words else r"\,"
+        return super().value(value)
 
     def _print_tuple(self, entries: Sequence[Any]) -> str:
         return rf"\left({self._list(entries)}\right)"

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,8 +18,7 @@ from nclbf_sym.errors import ProblemError
 from nclbf_sym.problem import Problem, dumps
 from nclbf_sym.report.wording import tally
 from nclbf_sym.runs import Simulation, Sweep, simulate, sweep
-
-Progress = Callable[[int, int, str], None]
+from nclbf_sym.runs.simulation import Progress
 
 MAP_WORK = 3e8  # operations that the map of outcomes may cost: a second or two
 MAP_SECONDS = 30
