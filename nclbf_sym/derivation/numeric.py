@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -58,12 +58,23 @@ def scalar_function(
     return _lambdify(arguments, outputs, steps, [{"Norm": math.hypot}, "math"])
 
 
+def _fold(operation: np.ufunc, *entries: Array) -> Array:
+    return reduce(operation, entries)
+
+
+def _broadcasting(formula: sp.Expr) -> sp.Expr:
+    """sympy 1.13 prints Max and Min in a form that cannot mix numbers and arrays."""
+    return formula.replace(sp.Max, sp.Function("largest")).replace(sp.Min, sp.Function("least"))
+
+
 def batch_function(
     arguments: Sequence[sp.Symbol], outputs: Sequence[sp.Expr], steps: Steps = ()
 ) -> Callable[..., Array]:
     """Arrays (..., k) that hold the arguments in turn in, (..., outputs) out; NaN if undefined."""
-    norm = {"Norm": lambda *entries: reduce(np.hypot, entries), "reduce": reduce}
-    function = _lambdify(arguments, outputs, steps, [norm, "numpy"])
+    folds = {"Norm": np.hypot, "largest": np.maximum, "least": np.minimum}
+    names = {name: partial(_fold, operation) for name, operation in folds.items()}
+    steps = tuple((symbol, _broadcasting(value)) for symbol, value in needed(steps, outputs))
+    function = _lambdify(arguments, list(map(_broadcasting, outputs)), steps, [names, "numpy"])
 
     def evaluate(*blocks: Array) -> Array:
         columns = np.broadcast_arrays(*(c for b in blocks for c in np.moveaxis(b, -1, 0)))
