@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -16,6 +17,16 @@ from nclbf_sym.problem.model import Obstacle, Problem, Vector
 from nclbf_verify import Ellipsoid
 
 Etas = tuple[sp.Expr, sp.Expr]
+GAP_SECONDS = 0.005  # where there is room, the free law takes this long to cross a gap
+
+
+class Samples(NamedTuple):
+    """The plant at some points of an obstacle's boundary."""
+
+    points: Array
+    L: Array
+    g: Array
+    speed: Array  # under the free law
 
 
 def choose_barriers(problem: Problem, P: sp.ImmutableMatrix, hold: Vector) -> tuple[Barrier, ...]:
@@ -38,16 +49,38 @@ def choose_barriers(problem: Problem, P: sp.ImmutableMatrix, hold: Vector) -> tu
         for index in np.flatnonzero(settled):
             surface = barrier(int(index), 1.0).surface
             taken[index] = Oval.of(surface) if surface.level > 0 else ovals[index]
-    growths = _growths(problem, taken, settled)
+    samples = _boundary_samples(problem, P, hold, ovals)
+    growths = _growths(problem, taken, settled, samples)
     barriers = [barrier(index, growth) for index, growth in enumerate(growths)]
-    tunings = _tunings(problem, P, hold, barriers, ovals)
+    tunings = _tunings(barriers, ovals, samples)
     return tuple(
         replace(b, gain=o.gain or (gain,) * len(hold), softening=softening)
         for b, o, (gain, softening) in zip(barriers, problem.obstacles, tunings, strict=True)
     )
 
 
-def _growths(problem: Problem, ovals: Sequence[Oval], settled: Sequence[bool]) -> list[float]:
+def _boundary_samples(
+    problem: Problem, P: sp.ImmutableMatrix, hold: Vector, ovals: Sequence[Oval]
+) -> list[Samples]:
+    law = build_law(replace(problem, law="weighted"), P, hold, ())
+    t, n = law.terms, len(problem.states)
+    outputs = [t.L, *t.f, *t.sontag, *(entry for row in t.g for entry in row)]
+    plant = batch_function(law.states, outputs, law.steps)
+    directions = np.random.default_rng(0).normal(size=(33, n))
+    samples = []
+    for oval in ovals:
+        points = oval.boundary(directions)
+        L, f, u, g = np.split(plant(points), np.cumsum([1, n, len(hold)]), axis=1)
+        g = g.reshape(-1, n, len(hold))
+        with np.errstate(all="ignore"):
+            speed = np.linalg.norm(f + np.einsum("pij,pj->pi", g, u), axis=1)
+        samples.append(Samples(points, L[:, 0], g, speed))
+    return samples
+
+
+def _growths(
+    problem: Problem, ovals: Sequence[Oval], settled: Sequence[bool], samples: Sequence[Samples]
+) -> list[float]:
     """How many times larger than its obstacle each surface may be."""
     centers = np.array([oval.center for oval in ovals])
     radii = np.array([oval.radii.max() for oval in ovals])
@@ -59,7 +92,8 @@ def _growths(problem: Problem, ovals: Sequence[Oval], settled: Sequence[bool]) -
             continue
         to_goal, *to_starts = oval.scale_to(points) - 1
         # Runs are faster far from the goal, so the gap grows with that distance.
-        room = min(max(0.3, 0.05 * to_goal), 0.5 * to_goal) if to_goal > 0 else 0.05
+        stride = GAP_SECONDS * float(_typical(samples[index].speed)) / oval.radii.min()
+        room = min(max(0.3, 0.05 * to_goal, stride), 0.5 * to_goal) if to_goal > 0 else 0.05
         scales = np.linalg.norm(centers - oval.center, axis=1) / (radii + radii[index])
         for other in np.flatnonzero(0.8 * (scales - 1) < room).tolist():
             exact = balls[index] and balls[other]
@@ -116,31 +150,18 @@ def _etas(
 
 
 def _tunings(
-    problem: Problem,
-    P: sp.ImmutableMatrix,
-    hold: Vector,
-    barriers: Sequence[Barrier],
-    ovals: Sequence[Oval],
+    barriers: Sequence[Barrier], ovals: Sequence[Oval], samples: Sequence[Samples]
 ) -> list[tuple[sp.Expr, sp.Expr]]:
     """For each obstacle a gain and a softening, from the plant on the obstacle's boundary.
 
     The gain pushes outward about as fast as the free law moves there. The softening is a
     hundredth of the usual |B_g|^2.
     """
-    law = build_law(replace(problem, law="weighted"), P, hold, ())
-    t, n = law.terms, len(problem.states)
-    outputs = [t.L, *t.f, *t.sontag, *(entry for row in t.g for entry in row)]
-    plant = batch_function(law.states, outputs, law.steps)
-    directions = np.random.default_rng(0).normal(size=(33, n))
     tunings = []
-    for barrier, oval in zip(barriers, ovals, strict=True):
-        points = oval.boundary(directions)
-        L, f, u, g = np.split(plant(points), np.cumsum([1, n, len(hold)]), axis=1)
-        g = g.reshape(-1, n, len(hold))
+    for barrier, oval, (points, L, g, speed) in zip(barriers, ovals, samples, strict=True):
         gradient = 2 * float(barrier.eta1) * (points - oval.center) @ floats(barrier.shape)
         with np.errstate(all="ignore"):
-            speed = np.linalg.norm(f + np.einsum("pij,pj->pi", g, u), axis=1)
-            gain = np.linalg.norm(gradient, axis=1) * speed / L[:, 0]
+            gain = np.linalg.norm(gradient, axis=1) * speed / L
             softening = np.sum(np.einsum("pi,pij->pj", gradient, g) ** 2, axis=1) / 100
         tunings.append((_typical(gain), _typical(softening)))
     return tunings

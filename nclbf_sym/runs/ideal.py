@@ -24,7 +24,8 @@ ROUND = 100  # steps between checks on progress
 MOST_WORK = (
     80_000  # evaluations of the motion or the mode; after these, the rest of the run is sampled
 )
-BRIDGE_SAMPLES = 1000, 2_000_000  # in the first bridge, and the most in any
+SHORT_BRIDGES = 4  # after these too
+FIRST_BRIDGE, LAST_BRIDGE = 1000, 2_000_000  # samples; the last has so many to a horizon
 UNDEFINED = (ArithmeticError, TypeError, ValueError)  # TypeError: a root came out complex
 
 
@@ -81,7 +82,9 @@ class _IdealRun:
             if self._work >= MOST_WORK:
                 return False
             if self._solver is None:
-                self._note(np.array([run.time]), run.x[None].copy())
+                # The input jumps at an event, so its new value is noted an instant later.
+                now = np.nextafter(run.time, np.inf) if run.time else 0.0
+                self._note(np.array([now]), run.x[None].copy())
                 if run.status != RUNNING:
                     break
                 self._solver = self._method(
@@ -193,9 +196,11 @@ class _IdealRun:
     def _bridge(self) -> None:
         """Go on by fine sampling, whose limit is the ideal motion; each time for longer."""
         run, time = self._run, self._run.time
-        growth, remaining = 8.0**self._bridges, run.horizon - time
-        span = remaining if self._work >= MOST_WORK else min(1e-6 * run.horizon * growth, remaining)
-        samples = min(max(BRIDGE_SAMPLES[0], span / run.horizon * 1e9), BRIDGE_SAMPLES[1])
+        span = remaining = run.horizon - time
+        samples = max(FIRST_BRIDGE, LAST_BRIDGE * span / run.horizon)
+        if self._work < MOST_WORK and self._bridges < SHORT_BRIDGES:
+            span = min(1e-6 * run.horizon * 8**self._bridges, remaining)
+            samples = FIRST_BRIDGE * 4**self._bridges
         setup = replace(self._setup, sample_time=span / round(samples), horizon=span)
         runs, tape = begin(setup, run.x[None]), Tape(len(run.x))
         kept = "lowest_value max_rise peak_input saturated left_domain min_clearance closest"
