@@ -163,6 +163,18 @@ def waves(draw, true):
     return draw.nonnegative(value + (R(1, 10 ** draw.randint(1, 4)) if true else 0), true)
 
 
+def damped(draw, true):
+    """Terms v f(v), where f(v) / v is 1 at 0 and above 0.6 on the box, against a coupling."""
+    states = sp.symbols(f"x:{draw.randint(2, 5)}", real=True)
+    centre = [draw.choice((0, draw.number())) for _ in states]
+    offsets = [v - c for v, c in zip(states, centre, strict=True)]
+    value = sum(v * draw.choice((sin(v), tanh(v), exp(v) - 1, v + v**3)) for v in offsets)
+    coupling = R(draw.randint(1, 12), 10) if true else 2 + R(1, 10 ** draw.randint(1, 3))
+    at_centre = sp.And(*(Eq(v, 0) for v in offsets))
+    box = {v: (c - 1, c + 1) for v, c in zip(states, centre, strict=True)}
+    return Claim(states, (value > coupling * offsets[0] * offsets[1]) | at_centre, (), box)
+
+
 FAMILIES = (
     sum_of_squares,
     transcendental,
@@ -174,6 +186,7 @@ FAMILIES = (
     irrational_tangency,
     quadratic_form,
     waves,
+    damped,
 )
 
 
@@ -189,7 +202,7 @@ def attempt(folder, seed, seconds):
 
 
 def cvc5_opinion(_, path):
-    """ "agrees", "contradicts" or "undecided"."""
+    """Whether cvc5 agrees with a query's recorded status, contradicts it, or is undecided."""
     import cvc5
 
     lines = path.read_text().splitlines()

@@ -81,3 +81,20 @@ def test_a_hundred_side_conditions(centre, verdict):
     holds = (x - 2) ** 2 + (y - centre / sp.S(2)) ** 2 >= R(1, 4)
     claim = Claim((x, y), holds, (sp.Eq(x - 2, y - centre / sp.S(2)), *outside))
     assert Prover(30).decide(claim).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("spring", "reach", "verdict"),
+    [
+        (sp.sin, 1, "proved"),
+        (sp.sin, 3, "proved"),
+        (sp.sin, 6, "refuted"),
+        (lambda a: a**3 + a, 3, "proved"),
+    ],
+)
+def test_strict_decrease_of_a_chain(spring, reach, verdict, n=10):
+    x = sp.symbols(f"x:{n}", real=True)
+    drift = sum(a * (x[k - 1] - a - spring(a)) for k, a in enumerate(x))
+    holds = sp.Or(drift < 0, sp.And(*(sp.Eq(a, 0) for a in x)))
+    claim = Claim(x, holds, box=dict.fromkeys(x, (-reach, reach)))
+    assert Prover(30).decide(claim).verdict == verdict

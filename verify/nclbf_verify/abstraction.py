@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -137,9 +138,11 @@ class Abstraction:
             for b in list(present.values())[:k]:
                 if b.function == a.function:
                     self.facts.append(lemmas.pair(function, a.x, a.y, b.x, b.y))
-            self.facts += self._addition_law(a, {argument for _, argument in present})
+            self.facts += self._addition_law(
+                a, [b.argument for b in present.values()][: MOST_PAIRS * 2]
+            )
 
-    def _addition_law(self, a: _Application, arguments: set[sp.Expr]) -> Iterator[Formula]:
+    def _addition_law(self, a: _Application, arguments: list[sp.Expr]) -> Iterator[Formula]:
         """Tie sin(2x), sin(x - y) or exp(x + y) to the values at x and y, if those occur too."""
         function = a.function.func
         pieces = [term.as_coeff_Mul() for term in sp.Add.make_args(a.argument)]
@@ -148,6 +151,9 @@ class Abstraction:
             (-c, -rest) if -rest in arguments and rest.is_number else (c, rest)
             for c, rest in pieces
         ]
+        for other, factor in product(arguments, (-1, 2, -2, 3, 4)):
+            if a.argument == factor * other:
+                pieces = [(factor, other)]
         if function not in (sp.sin, sp.cos, sp.exp) or pieces == [(1, a.argument)]:
             return
         if all(c == int(c) and abs(c) <= 4 and rest in arguments for c, rest in pieces):

@@ -105,6 +105,10 @@ def degree(expression: sp.Expr) -> int:
     return max((sum(power for _, power in monomial) for monomial in terms(expression)), default=0)
 
 
+def is_affine(expression: sp.Expr) -> bool:
+    return degree(expression) <= 1 and all(kernel.is_Symbol for kernel in varying(expression))
+
+
 @lru_cache(maxsize=65536)
 def size(expression: sp.Basic) -> int:
     return sum(map(size, expression.args)) or 1
@@ -135,8 +139,8 @@ def factors(expression: sp.Expr) -> list[sp.Expr]:
     return [assemble(back(factor)) for factor, _ in found]
 
 
-def vanishes_with(expression: sp.Expr, equations: Sequence[sp.Expr]) -> bool:
-    """Whether division shows that an expression is zero wherever all the equations are."""
+def modulo(expression: sp.Expr, equations: Sequence[sp.Expr]) -> Terms:
+    """What division by some equations leaves: equal to the expression wherever they vanish."""
     (target, *divisors), back = polynomials([tidy(expression), *equations])
 
     def remainder(polynomial: fmpq_mpoly, basis: list[fmpq_mpoly]) -> fmpq_mpoly:
@@ -151,7 +155,7 @@ def vanishes_with(expression: sp.Expr, equations: Sequence[sp.Expr]) -> bool:
     for divisor in divisors:
         if not (rest := remainder(divisor, basis)).is_zero():
             basis.append(rest)
-    return not back(remainder(target, basis))
+    return back(remainder(target, basis))
 
 
 def quadratic_matrix(expression: sp.Expr, basis: Sequence[sp.Expr]) -> Exact:

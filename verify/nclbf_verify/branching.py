@@ -7,31 +7,30 @@ from functools import reduce
 from itertools import chain
 
 import numpy as np
-import sympy as sp
 
-from .algebra import degree, size, terms, varying
-from .calculus import jacobian, symbols_of
+from .algebra import is_affine, size
+from .calculus import jacobian
+from .clearing import clearing
 from .clock import Clock
 from .enclosures import ranges
-from .formula import FALSE, TRUE, all_of, atoms, fold, required, substitute
+from .formula import atoms, fold, required
 from .interval import Floats, Interval, Mask, quiet
 from .landscape import independent, linearised, numeric
 from .propagation import may_hold, narrowings
 from .reduction import FEW_VARIABLES, Case
-from .roots import System, stack
+from .roots import System, sides, stack
 from .witness import Examiner, Witness
 
 # For each turn, the work allowed: boxes times the size of the formula.
 TURNS = (2e5, 3e6, 3e7, 1e8)
 BATCH, MOST_BOXES, NARROWEST = 4096, 300_000, 1e-13
-_NOWHERE = Interval(np.inf, -np.inf)
 
 
 def branch_and_bound(examiner: Examiner, clock: Clock) -> Iterator[Witness | bool | None]:
     landscape = examiner.landscape
     case, whole = examiner.case, Interval(landscape.lo, landscape.hi)
     system = _square_system(case, landscape.spread(1)[0])
-    cleared = _around_lone_root(case, system, whole) if system else _NOWHERE
+    cleared = clearing(case, system, whole)
     if len(whole) > FEW_VARIABLES and np.isfinite(whole.hi - whole.lo).all():
         for box in chain([whole], narrowings(case, whole, clock)):
             if box is None or _within(box, cleared):
@@ -72,7 +71,7 @@ class _Pruner:
         expressions = [part.expression for part in self._atoms]
         self._values = ranges(expressions, variables)
         # The mean-value form converges faster, but only helps where a variable occurs twice.
-        self._curved = [k for k, e in enumerate(expressions) if not _is_affine(e)][-8:]
+        self._curved = [k for k, e in enumerate(expressions) if not is_affine(e)][-8:]
         slopes = jacobian([expressions[k] for k in self._curved], variables)
         self._at_middle = ranges([expressions[k] for k in self._curved], variables)
         self._slopes = ranges(slopes, variables)
@@ -82,12 +81,12 @@ class _Pruner:
     @quiet
     def prune(self, boxes: Interval) -> tuple[Interval, Floats]:
         """The boxes that may hold a solution, and how much each of their sides matters."""
-        results = self._values(_sides(boxes))
+        results = self._values(sides(boxes))
         values = [result.values for result in results]
         alive = self._possible(values, len(boxes))
         boxes, values = boxes[alive], [value[alive] for value in values]
         middles, n = Interval(_middles(boxes)), boxes.lo.shape[1]
-        centres, slopes = self._at_middle(_sides(middles)), self._slopes(_sides(boxes))
+        centres, slopes = self._at_middle(sides(middles)), self._slopes(sides(boxes))
         weights = np.zeros_like(boxes.lo)
         for row, k in enumerate(self._curved):
             gradient = slopes[row * n : (row + 1) * n]
@@ -119,33 +118,6 @@ class _Pruner:
         )
 
 
-def _is_affine(expression: sp.Expr) -> bool:
-    return degree(expression) <= 1 and all(kernel.is_Symbol for kernel in varying(expression))
-
-
-def _around_lone_root(case: Case, system: System, whole: Interval) -> Interval:
-    """A box in which the equalities have one root, which the rest of the formula excludes.
-
-    No subdivision can discard that root. It is taken from the formula's atoms v != c.
-    """
-    point = dict.fromkeys(case.variables, sp.S.Zero)
-    for part in atoms(case.formula):
-        single = len(symbols_of(part.expression)) == 1
-        if part.relation == "!=" and single and _is_affine(part.expression):
-            parts = terms(part.expression)
-            for variable in varying(part.expression):
-                point[variable] = -parts.get((), sp.S.Zero) / parts[((variable, 1),)]
-    is_root = substitute(all_of(required(case.formula, "==")), point) == TRUE
-    if is_root and substitute(case.formula, point) == FALSE:
-        centre = stack([Interval.of(value) for value in point.values()])
-        farthest = min(float(abs(whole - centre).hi.max()), 64.0)
-        for radius in farthest * 2.0 ** -np.array([0, 0.5, 1, 2, 3, 5, 8, 12, 20]):
-            box = (centre + Interval(-radius, radius)).meet(whole).hull(centre)
-            if system.has_no_other_root(centre, box):
-                return box
-    return _NOWHERE
-
-
 def _square_system(case: Case, generic: Floats) -> System | None:
     """The simplest independent equalities, if there is one for each variable."""
     equations = sorted((part.expression for part in required(case.formula, "==")), key=size)
@@ -158,10 +130,6 @@ def _square_system(case: Case, generic: Floats) -> System | None:
 
 def _within(boxes: Interval, outer: Interval) -> Mask:
     return np.asarray(((boxes.lo >= outer.lo) & (boxes.hi <= outer.hi)).all(-1))
-
-
-def _sides(boxes: Interval) -> list[Interval]:
-    return [boxes[:, k] for k in range(boxes.lo.shape[1])]
 
 
 def _joined(a: Interval, b: Interval) -> Interval:

@@ -17,20 +17,19 @@ STARTS = (3, 8)
 
 def sample_points(landscape: Landscape, count: int, start: int = 0) -> Floats:
     """Points on the equalities. Half of them crowd the origin and the middle, where claims are
-    usually tight."""
+    usually tight. There are fewer than `count` if there are many variables."""
+    count = max(count // (1 + len(landscape.variables) // 16) // 4, 1) * 4
     points = landscape.spread(count, start)
     zoom = 10 ** np.linspace(0, -4 if start else -1.5, count // 4)[:, None]
-    for k, centre in enumerate((np.clip(0, landscape.lo, landscape.hi), np.median(points, axis=0))):
+    origin, middle = np.clip(0, landscape.lo, landscape.hi), np.sort(points, axis=0)[count // 2]
+    for k, centre in enumerate((origin, middle)):
         points[k::4] = centre + zoom * (points[k::4] - centre)
     return landscape.projected(points)
 
 
-def sampling(examiner: Examiner, clock: Clock) -> Iterator[Witness | None]:
-    landscape = examiner.landscape
+def sampling(examiner: Examiner) -> Iterator[Witness | None]:
     for step, count in enumerate(BATCHES):
-        points = sample_points(
-            landscape, count // (1 + len(landscape.variables) // 16) // 4 * 4, step * count
-        )
+        points = sample_points(examiner.landscape, count, step * count)
         yield examiner.best_of(points) or (step > 0 and _descend(examiner, points)) or None
 
 

@@ -118,15 +118,15 @@ class Landscape:
         n, ratio = len(self.variables) + 1, 2.0
         for _ in range(30):
             ratio = (1 + ratio) ** (1 / (n + 1))
-        shift = np.random.default_rng(start).random(n)
         stride = ratio ** -np.arange(1.0, n + 1) if n < 6 else np.sqrt(_primes(n))
-        unit = (shift + np.arange(start, start + count)[:, None] * stride) % 1
+        unit = (0.5 + np.arange(start + 1, start + count + 1)[:, None] * stride) % 1
         zoom, unit = unit[:, :1], unit[:, 1:]
         wide = (2 * unit - 1) * 4 * 10 ** ((2 * zoom - 1) ** 3 * (4 if start else 1))
         wide = np.where(self.lo > -np.inf, self.lo + np.abs(wide), wide)
         wide = np.where(self.hi < np.inf, self.hi - np.abs(wide), wide)
         bounded = np.isfinite(self.hi - self.lo)
-        return np.where(bounded, self.lo + unit * (self.hi - self.lo), wide)
+        points: Floats = np.where(bounded, self.lo + unit * (self.hi - self.lo), wide)
+        return points
 
     @cached_property
     def _scales(self) -> Floats:

@@ -10,7 +10,7 @@ from flint import arb_mat, fmpq_mat
 from numpy.typing import NDArray
 
 from .exact import ball, float_bounds, fraction, precision, sign
-from .interval import Floats, quiet
+from .interval import Floats, Interval, quiet
 
 Exact = NDArray[Any]  # of sympy numbers
 LARGEST_SYMBOLIC = 8
@@ -90,3 +90,47 @@ def nearby_rationals(value: float) -> list[sp.Rational]:
     return list(
         dict.fromkeys([*(s for s in simple if abs(s - precise) <= 1e-6 * abs(value)), precise])
     )
+
+
+def product(left: Floats, right: Interval) -> Interval:
+    """Matrix products over the last two axes."""
+    terms = (right[..., k : k + 1, :] * left[..., :, k : k + 1] for k in range(left.shape[-1]))
+    return sum(terms, Interval(0.0))
+
+
+@quiet
+def approximate_inverse(matrices: Interval) -> Floats:
+    centre = np.nan_to_num(matrices.lo / 2 + matrices.hi / 2, posinf=0, neginf=0)
+    rows = np.maximum(np.abs(centre).max(-1, keepdims=True), 1e-150)
+    inverse: Floats = np.linalg.pinv(centre / rows) / np.swapaxes(rows, -1, -2)
+    return np.nan_to_num(inverse)
+
+
+@quiet
+def all_regular(matrix: Interval) -> bool:
+    """Whether every matrix within these finite bounds is proved invertible."""
+    n = len(matrix)
+    rest, weights = abs(np.eye(n) - product(approximate_inverse(matrix), matrix)).hi, np.ones(n)
+    for _ in range(30):  # towards the weighted norm in which `rest` is smallest
+        weights = rest @ weights / weights.max() + 1e-6
+    if ((Interval(rest) * weights).sum().hi < weights).all():
+        return True
+    # Or else the middle's least singular value must exceed the norm of the radii.
+    middle = matrix.lo / 2 + matrix.hi / 2
+    radii = abs(matrix - middle).hi
+    norm = (Interval(Interval(radii).sum().hi.max()) * Interval(radii.T).sum().hi.max()).hi
+    if not np.linalg.svd(middle, compute_uv=False)[-1] ** 2 > norm:
+        return False
+    exact = exact_array(middle)
+    return positive_definite(exact.T @ exact - exact_array(norm * np.eye(n)))
+
+
+@quiet
+def all_definite(matrix: Interval) -> bool:
+    """Whether every symmetric matrix within these finite bounds is proved positive definite."""
+    middle = matrix.lo / 2 + matrix.hi / 2
+    radii = abs(matrix - middle).hi
+    spread = Interval(np.maximum(radii, radii.T)).sum().hi
+    if not np.isfinite(spread).all() or np.linalg.eigvalsh(middle - np.diag(spread))[0] <= 0:
+        return False
+    return positive_definite(exact_array(middle) - exact_array(np.diag(spread)))

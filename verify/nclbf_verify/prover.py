@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
@@ -100,9 +99,7 @@ def _undecided(
         case = examiner.case
         if not case.variables:
             return Result("unknown", "none", reason="a constant is too close to zero to call")
-        points = sample_points(
-            examiner.landscape, SAMPLES // (1 + len(case.variables) // 16) // 4 * 4
-        )
+        points = sample_points(examiner.landscape, SAMPLES)
         if (examiner.landscape.depth(points) > 0).any():
             reason = "some points seem to break the claim, but none passed the exact check"
             return Result("unknown", "none", reason=reason)

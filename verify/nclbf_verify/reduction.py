@@ -9,15 +9,17 @@ from functools import partial
 import sympy as sp
 from flint import fmpq_mat
 
-from .algebra import Terms, assemble, degree, kernels, terms, tidy, varying
+from .algebra import Terms, assemble, degree, is_affine, kernels, modulo, terms, tidy
 from .calculus import symbols_of
 from .clock import Clock
 from .exact import fraction, rational
 from .formula import (
     FALSE,
+    Atom,
     Either,
     Formula,
     all_of,
+    atom,
     atoms,
     conjuncts,
     required,
@@ -30,6 +32,7 @@ from .rules import Bounds, bounds, simplified, span
 Solution = Mapping[sp.Symbol, sp.Expr]
 MOST_CASES = 24
 MOST_PASSES = 8
+MOST_DIVIDED = 200
 # With more variables than this, nesting one function in another costs more than it saves.
 FEW_VARIABLES = 3
 
@@ -76,9 +79,24 @@ def _settled(formula: Formula, clock: Clock) -> Formula:
     for _ in range(MOST_PASSES):
         clock.check()
         before, formula = formula, rewrite(formula, partial(simplified, box=bounds(formula)))
-        if formula == before:
+        if formula == before and (formula := _shortened(formula)) == before:
             break
     return formula
+
+
+def _shortened(formula: Formula) -> Formula:
+    """Take multiples of the equalities out of the inequalities, where that leaves less."""
+    equations = [part.expression for part in required(formula, "==")]
+
+    def shorten(part: Atom) -> Formula:
+        count = len(terms(part.expression))
+        if part.relation == "==" or degree(part.expression) < 2 or count > MOST_DIVIDED:
+            return part
+        rest = modulo(part.expression, equations)
+        return atom(assemble(rest), part.relation) if len(rest) < count else part
+
+    small = 0 < len(equations) <= FEW_VARIABLES and all(degree(e) <= 8 for e in equations)
+    return rewrite(formula, shorten) if small else formula
 
 
 def _choice(formula: Formula, spare: int) -> Either | None:
@@ -134,8 +152,7 @@ def _solve_one(formula: Formula, variables: Sequence[sp.Symbol]) -> Solution:
     few = len(variables_in(formula)) <= FEW_VARIABLES
     for variable in _by_preference(formula, variables):
         for equation in sorted(equations, key=lambda e: len(terms(e))):
-            affine = degree(equation) == 1 and all(k.is_Symbol for k in varying(equation))
-            if not (few or affine or variable not in nested):
+            if not (few or is_affine(equation) or variable not in nested):
                 continue
             if (value := _isolate(equation, variable, box)) is not None:
                 return {variable: value}

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy as sp
 
-from .algebra import Monomial, assemble, degree, factors, quadratic_matrix, terms, tidy, varying
+from .algebra import (
+    Monomial,
+    assemble,
+    degree,
+    factors,
+    is_affine,
+    quadratic_matrix,
+    terms,
+    tidy,
+    varying,
+)
 from .calculus import symbols_of
 from .enclosures import ranges
 from .exact import float_bounds, sign
 from .formula import FALSE, TRUE, Atom, Formula, all_of, atom, either, negation, required
 from .interval import Interval
-from .matrices import approximate, positive_definite
+from .matrices import Exact, approximate, positive_definite
 
 Bounds = Mapping[sp.Symbol, tuple[float, float]]
 MOST_PERIODS = 4
@@ -64,7 +74,7 @@ def simplified(part: Atom, box: Bounds) -> Formula:
     if not isinstance(plain, Atom) or not terms(plain.expression):
         return plain
     expression, relation = plain.expression, plain.relation
-    if degree(expression) == 1 and all(kernel.is_Symbol for kernel in varying(expression)):
+    if is_affine(expression):
         return plain
     if relation in ("==", "!="):
         zeros = _zeros(expression, box)
@@ -130,6 +140,11 @@ def _zeros_if_nonnegative(expression: sp.Expr, side: int) -> Formula | None:
     if all(_nonnegative(m) and sign(coefficient) == side for m, coefficient in rest.items()):
         troughs = [atom(m[0][0] + side * s, "==") for m, s in waves.items()]
         return all_of([*(either(_kernel_zeros(kernel) for kernel, _ in m) for m in rest), *troughs])
+    high = {m: c for m, c in parts.items() if sum(power for _, power in m) > 2}
+    if high and len(high) < len(parts) and all(map(_nonnegative, high)):
+        pieces = high, {m: c for m, c in parts.items() if m not in high}
+        zeros = [_zeros_if_nonnegative(assemble(piece), side) for piece in pieces]
+        return None if None in zeros else all_of(z for z in zeros if z is not None)
     if degree(expression) != 2:
         return None
     basis = varying(expression)
@@ -139,11 +154,17 @@ def _zeros_if_nonnegative(expression: sp.Expr, side: int) -> Formula | None:
     floats = np.nan_to_num(side * approximate(matrix))
     if np.linalg.eigvalsh(floats)[0] < -1e-9 * np.abs(floats).max():
         return None
-    if not positive_definite(side * matrix, semi=True):
-        return None
-    monomials: list[Monomial] = [*(((kernel, 1),) for kernel in basis), ()]
-    if positive_definite(side * matrix):
+    matrix = side * matrix
+    return null_space(matrix, basis) if positive_definite(matrix, semi=True) else None
+
+
+def null_space(matrix: Exact, basis: Sequence[sp.Expr]) -> Formula:
+    """Where the form (z, 1)' M (z, 1) of a semidefinite M vanishes, for the kernels z."""
+    if positive_definite(matrix):
         return FALSE
+    if positive_definite(matrix[:-1, :-1]) and not (matrix[-1] != 0).any():
+        return all_of(atom(kernel, "==") for kernel in basis)
+    monomials: list[Monomial] = [*(((kernel, 1),) for kernel in basis), ()]
     return all_of(atom(assemble(dict(zip(monomials, row, strict=True))), "==") for row in matrix)
 
 

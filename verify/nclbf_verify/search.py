@@ -74,7 +74,7 @@ def _methods(examiner: Examiner, clock: Clock, archive: Archive) -> dict[str, Me
     large = len(examiner.case.variables) > 2 * FEW_VARIABLES
     linear = solving(examiner, clock, archive, linear=True) if has_linear_core(examiner) else ()
     first_turns = {
-        "sampling": (0, sampling(examiner, clock)),
+        "sampling": (0, sampling(examiner)),
         "S-lemma": (0 if many else 1, s_lemma(examiner, clock)),
         "z3 (linear)": (0, linear),
         "intervals": (0 if linear else 1, branch_and_bound(examiner, clock)),

@@ -3,6 +3,7 @@ quadratics p is positive. The weights come from floats, and are checked exactly.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,10 +11,14 @@ import sympy as sp
 
 from .algebra import degree, quadratic_matrix, varying
 from .clock import Clock
-from .formula import Atom, required
-from .interval import Floats, quiet
+from .exact import SMOOTH
+from .formula import FALSE, Atom, all_of, required
+from .interval import Floats, Interval, quiet
+from .lemmas import X
 from .matrices import Exact, approximate, positive_definite
-from .rules import limits
+from .reduction import reduced
+from .roots import System
+from .rules import Bounds, bounds, limits, null_space, span
 from .witness import Examiner, Witness
 
 MOST_WEIGHTS = 200
@@ -24,28 +29,53 @@ def s_lemma(examiner: Examiner, clock: Clock) -> Iterator[Witness | bool | None]
     parts = [p for p in required(formula, "<", "<=", "==") if degree(p.expression) <= 2]
     parts += [Atom(-p.expression, "<=") for p in parts if p.relation == "=="]
     curved = [part for part in parts if degree(part.expression) == 2]
+    if not curved:
+        return
+    curved += _sectors(varying(*(part.expression for part in curved)), bounds(formula))
     ends = {(variable, side): end for variable, side, end in limits(formula)}
     products = [
         Atom((v - ends[v, -1]) * (v - end), "<=")
         for (v, side), end in ends.items()
         if side > 0 and (v, -1) in ends
     ]
-    for chosen in dict.fromkeys([tuple(curved), (*parts, *products)]) if curved else ():
+    everything = tuple(dict.fromkeys([*products, *parts, *curved]))
+    for chosen in dict.fromkeys([tuple(curved)[-MOST_WEIGHTS:], everything[-MOST_WEIGHTS:]]):
         clock.check()
-        chosen = chosen[-MOST_WEIGHTS:]
         basis = varying(*(part.expression for part in chosen))
         matrices = [quadratic_matrix(part.expression, basis) for part in chosen]
         weights, moments, margin = _best_weights(np.array([approximate(m) for m in matrices]))
-        if margin > -1e-7 and _certified(chosen, matrices, weights):
-            yield True
-        if set(basis) == set(examiner.case.variables):
+        if margin > -1e-7 and (found := _certificate(chosen, matrices, weights)):
+            total, strict = found
+            # A solution would make the sum zero, and so lie in the null space of its matrix.
+            rest = FALSE if strict else all_of([formula, null_space(total, basis)])
+            if not reduced(rest, examiner.case.variables, clock):
+                yield True
+        if set(basis) >= set(examiner.case.variables):
             order = [basis.index(variable) for variable in examiner.case.variables]
             if witness := examiner.best_of(examiner.landscape.projected(_draws(moments)[:, order])):
                 yield witness
 
 
-def _certified(parts: Sequence[Atom], matrices: Sequence[Exact], weights: Floats) -> bool:
-    """Round the weights, coarsely first: where the claim is tight only the exact ones work."""
+def _sectors(kernels: Sequence[sp.Expr], box: Bounds) -> Iterator[Atom]:
+    """For each f(a), the quadratic which says that (f(a) - f(0)) / a lies between two slopes."""
+    for kernel in kernels:
+        if type(kernel).__name__ not in SMOOTH or degree(inner := kernel.args[0]) != 1:
+            continue
+        origin = Interval([0.0])
+        slopes = System([kernel.func(X)], [X]).mean_slopes(origin, span(inner, box).hull(origin))
+        if np.abs([slopes.lo, slopes.hi]).max() < 1e9:
+            lo, hi = math.floor(4096 * slopes.lo[0, 0]), math.ceil(4096 * slopes.hi[0, 0])
+            rise = kernel - kernel.func(0)
+            yield Atom((rise - lo * inner / 4096) * (rise - hi * inner / 4096), "<=")
+
+
+def _certificate(
+    parts: Sequence[Atom], matrices: Sequence[Exact], weights: Floats
+) -> tuple[Exact, bool] | None:
+    """A semidefinite weighted sum, and whether a strict comparison is part of it.
+
+    The weights are rounded coarsely first: where a claim is tight, only the exact ones work.
+    """
     ratios = [sp.Rational(weight / weights.max()) for weight in weights]
     attempts = [tuple(r.limit_denominator(10**digits) for r in ratios) for digits in (2, 4, 6, 30)]
     for exact in dict.fromkeys(attempts):
@@ -54,11 +84,9 @@ def _certified(parts: Sequence[Atom], matrices: Sequence[Exact], weights: Floats
         for k in used:
             total[matrices[k] != 0] += matrices[k][matrices[k] != 0] * exact[k]
         strict = any(parts[k].relation == "<" for k in used)
-        if not strict:  # a sum that stays above a small constant is positive
-            total[-1, -1] -= sp.Rational(1, 10**40)
         if positive_definite(total, semi=True):
-            return True
-    return False
+            return total, strict
+    return None
 
 
 @quiet

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 import sympy as sp
 
-from .algebra import size, tidy, vanishes_with
+from .algebra import modulo, size, tidy
 from .calculus import symbols_of
 from .enclosures import enclosure
 from .exact import float_bounds
@@ -143,7 +143,7 @@ def _holds_at_root(
             return part.relation == "!=" or part.relation != "==" and bool(value.hi < 0)
         if part.relation not in ("==", "<="):
             return False
-        if vanishes_with(part.expression, equations):
+        if not modulo(part.expression, equations):
             return True
         # The equations may come from this one by a rule, as h = 0 does from tanh(h) = 0.
         zeros = simplified(Atom(part.expression, "=="), box) if rewrites else FALSE
