@@ -71,6 +71,13 @@ def _check_roots(factors: Iterable[sp.Expr], order: int = 1, digits: float = 0) 
         )
 
 
+def _build(operation: Callable[..., sp.Expr], *operands: sp.Expr) -> sp.Expr:
+    try:
+        return operation(*operands)
+    except (AttributeError, TypeError, ValueError):  # as for acos(cos(1e300)), and some long roots
+        raise Mistake(f"sympy fails on a constant in it; {_AS_DECIMAL}") from None
+
+
 def is_partial(expr: sp.Basic) -> bool:
     """Whether the outermost operation is undefined for some real operand."""
     if expr.is_Pow:
@@ -82,7 +89,7 @@ def _count_terms(expr: sp.Expr, counts: Sequence[int]) -> int:
     if expr.is_Add or expr.is_Mul:
         count = sum(counts) if expr.is_Add else math.prod(counts)
     elif expr.is_Pow and expr.exp.is_Rational:
-        base = counts[0] + is_partial(expr)
+        base = counts[0] * (4 if is_partial(expr) else 1)
         count = math.comb(base + math.ceil(abs(expr.exp)) - 1, base - 1)
     else:
         count = 4 * max(counts)  # real and imaginary parts, of it and of its operand
@@ -130,9 +137,10 @@ class Algebra:
         """Join a few parts at a time, so that exact numbers cannot grow far between checks."""
         while len(parts) > _CHUNK:
             parts = [
-                self._admit(join(*parts[i : i + _CHUNK])) for i in range(0, len(parts), _CHUNK)
+                self._admit(_build(join, *parts[i : i + _CHUNK]))
+                for i in range(0, len(parts), _CHUNK)
             ]
-        return self._admit(join(*parts))
+        return self._admit(_build(join, *parts))
 
     def add(self, terms: Sequence[sp.Expr]) -> sp.Expr:
         return self._fold(sp.Add, terms)
@@ -155,23 +163,29 @@ class Algebra:
         if abs(value) * _digits(coefficient) > limits.MAX_DIGITS:
             raise Mistake(f"a power of a number is over the limit of {limits.MAX_DIGITS:,} digits")
         if not exponent.is_Rational:
-            return self._admit(sp.Pow(base, exponent))
+            return self._raise(base, exponent)
         if exponent.q > 1:
             _check_roots(sp.Mul.make_args(base), exponent.q, _digits(coefficient))
         if exponent.q == 1 or exponent.q % 2 == 0:
-            return self._admit(sp.Pow(base, exponent))
+            return self._raise(base, exponent)
         # sympy's own odd root of a negative number is complex; users mean the real one.
         size = self.apply(sp.Abs, base)
-        root = self._admit(sp.Pow(size, exponent))
+        root = self._raise(size, exponent)
         if size == base or exponent.p % 2 == 0:
             return root
         return self.multiply([self.apply(sp.sign, base), root])
+
+    def _raise(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        # A power of a product can leave factors that sympy merges only when it multiplies again.
+        return self.multiply(sp.Mul.make_args(_build(sp.Pow, base, exponent)))
 
     def apply(self, function: type, argument: sp.Expr) -> sp.Expr:
         measure = self.measure(argument)
         if measure.constant and function in (sp.Abs, sp.sign):
             sign = sp.Integer(numeric.compare(argument, sp.S.Zero))
             return sign if function is sp.sign else self.multiply([sign, argument])
+        if function is sp.Abs and isinstance(argument, sp.Abs):
+            return argument
         if function is sp.exp:
             self._check_hidden_powers(argument)
         # To see whether these are real, sympy multiplies out an operand that may not be.
@@ -182,11 +196,10 @@ class Algebra:
                 f"multiplied out, is over the limit of {limits.MAX_EXPANSION} terms; simplify it"
             )
         if measure.terms <= _SIMPLE_TERMS and measure.depth <= _SIMPLE_DEPTH:
-            try:
-                result = function(argument).replace(sp.cot, lambda a: sp.cos(a) / sp.sin(a))
-            except (AttributeError, TypeError):  # as for acos(cos(1e300))
-                raise Mistake(f"sympy fails on a constant in it; {_AS_DECIMAL}") from None
-            if measure.constant or not result.has(sp.re, sp.im, sp.arg, sp.conjugate, sp.atan2):
+            result = _build(function, argument).replace(sp.cot, lambda a: sp.cos(a) / sp.sin(a))
+            is_complex = result.has(sp.re, sp.im, sp.arg, sp.conjugate, sp.atan2)
+            hides_sign = function is sp.Abs and not result.is_extended_nonnegative
+            if measure.constant or not (is_complex or hides_sign):
                 return self._admit(result)
         return self._admit(function(argument, evaluate=False))
 

@@ -127,6 +127,7 @@ def test_text_is_not_run(tmp_path, monkeypatch):
         "exp(1e300*log(1.0000001))",
         "exp(x*(1e300*log(2) + 1))",
         "abs(tanh((x + log(y) + 1)^90))",
+        pytest.param("sqrt(tanh(" * 6 + "x" + " - 1))" * 6, id="hyperbolic"),
         pytest.param("(" * 33 + "x" + ")" * 33, id="brackets"),
         pytest.param("x^" * 5000 + "x", id="tower"),
         pytest.param("(" * 30 + "x" + " + y)^(1/3)" * 30, id="odd roots"),
@@ -199,6 +200,12 @@ def test_cancelled_operations_are_kept_as_guards(text, guards):
 )
 def test_regions(text, expected):
     assert plant("y", f'[[obstacles]]\nregion = "{text}"').obstacles[0].region == expected
+
+
+@pytest.mark.parametrize("side", ["(x^y)^(2/3)", "(y^y)^0.2*x", "(x^3)^(2/3)"])
+def test_odd_roots_in_regions_survive_being_written(side):
+    problem = plant("y", f'[[obstacles]]\nregion = "{side} + 5 < y"')
+    assert loads(dumps(problem)) == problem
 
 
 def test_a_constant_survives_a_state_that_hides_its_name():
