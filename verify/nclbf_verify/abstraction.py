@@ -78,7 +78,8 @@ class Abstraction:
         return self._pure[node]
 
     def _define(self, node: sp.Expr, y: sp.Symbol) -> None:
-        if not symbols_of(node) and self._bound(node, y):
+        radical = node.is_Pow and node.exp.is_Rational and node.exp.q <= HIGHEST_ROOT
+        if not symbols_of(node) and self._bound(node, y) and not radical:
             self._constants[node] = y
         if node is sp.pi:
             return

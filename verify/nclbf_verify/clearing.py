@@ -13,12 +13,12 @@ import sympy as sp
 from .algebra import is_affine, terms, varying
 from .calculus import jacobian, symbols_of
 from .enclosures import ranges
-from .exact import sign
 from .formula import FALSE, TRUE, all_of, atoms, required, substitute
 from .interval import Interval
 from .matrices import all_definite, all_regular
 from .reduction import Case
 from .roots import System, sides, stack
+from .translate import truth
 from .witness import Point
 
 NOWHERE = Interval(np.inf, -np.inf)
@@ -66,10 +66,10 @@ def _arguments(
     if equalities and substitute(all_of(required(case.formula, "==")), point) == TRUE:
         yield equalities, all_regular
     for part in required(case.formula, "<", "<=")[-2:]:
-        if is_affine(part.expression) or sign(part.expression.xreplace(point)) != 0:
+        if is_affine(part.expression) or part.expression.has(sp.sign, sp.Abs, sp.Min, sp.Max):
             continue
         # With no slope at the point and a definite Hessian, the expression grows along each ray.
         gradient = jacobian([part.expression], case.variables)
-        smooth = not part.expression.has(sp.sign, sp.Abs, sp.Min, sp.Max)
-        if smooth and all(sign(slope.xreplace(point)) == 0 for slope in gradient):
+        flat = (truth(sp.Eq(e, 0, evaluate=False)) for e in (part.expression, *gradient))
+        if substitute(all_of(flat), point) == TRUE:
             yield System(gradient, case.variables), all_definite

@@ -52,7 +52,7 @@ def search(
             for examiner, methods in list(pending.items()):
                 for name, method in list(methods.items()):
                     clock.check()
-                    answer = next(method, False)
+                    answer = _turn(method)
                     if isinstance(answer, Witness):
                         return Outcome(name, witness=answer)
                     if answer:
@@ -66,6 +66,14 @@ def search(
     except OutOfTime:
         pass
     return Outcome("none", open=tuple(pending))
+
+
+def _turn(method: Method) -> Witness | bool | None:
+    """A method's next answer, or False once it has no more."""
+    try:
+        return next(method, False)
+    except (ValueError, OverflowError):  # a trial point was undefined, or too large for floats
+        return False
 
 
 def _methods(examiner: Examiner, clock: Clock, archive: Archive) -> dict[str, Method]:
