@@ -61,6 +61,8 @@ def design(
             return search.result(error.flaw)
         except TimeoutError:
             return search.result(None, f"The budget of {budget:g} s ran out.")
+        except RuntimeError as error:  # from the worker, for instance out of memory
+            return search.result(None, f"A trial failed: {error}.")
     return search.result(None)
 
 
@@ -128,7 +130,8 @@ class _Search:
     def result(self, obstacle: Flaw | None, cut_short: str = "") -> Design:
         if not self._safe:
             flaw = obstacle or self._last
-            what = f"In the way is {flaw.describe(self._plant)}" if flaw else ""
+            lead = "In the way is" if obstacle else "The last design tried failed on"
+            what = f"{lead} {flaw.describe(self._plant)}" if flaw else ""
             status = 3 if cut_short or not (flaw and flaw.certain) else 1
             return Design(obstruction=f"{cut_short} {what}".strip(), exit_status=status)
         best = max(
@@ -142,7 +145,8 @@ class _Search:
             )
             status = 1 if best.flaws[0].certain else 3
         notes = ["Written by `nclbf design`.", *best.changes, obstruction]
-        header = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(note, 98))
+        wrap = textwrap.TextWrapper(98, break_on_hyphens=False).wrap
+        header = "".join(f"# {line}\n" for note in notes for line in wrap(note))
         return Design(
             problem=best.problem,
             verification=best.verification,
