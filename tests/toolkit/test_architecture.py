@@ -13,7 +13,7 @@ MAY_IMPORT = {
     "codegen": BASE | {"derivation", "claims"},
     "runs": BASE | {"derivation", "codegen"},
     "search": BASE | {"derivation", "claims", "runs"},
-    "report": BASE | {"derivation", "claims", "codegen", "runs"},
+    "report": BASE | {"derivation", "claims", "runs", "search"},
 }
 
 
