@@ -18,7 +18,6 @@ from nclbf_sym.search.unsafe import Unsafe
 
 GROWTHS = 1 + np.geomspace(0.005, 2, 20)
 APART = 1.03  # surfaces could grow this many times without touching
-RESTARTS = 3
 CHEAP_MERGE = 1.3  # a merger that takes at most this many times the room is not worth avoiding
 
 Given = Mapping[int, tuple[Oval, float | None]]  # the user's enclosures, and growths, worth keeping
@@ -58,7 +57,10 @@ class Layout:
             if self._good(fit := _best_growth(screen, oval)):
                 return replace(fit, kept="enclosure")
         fit = _best_growth(screen, grown(unsafe.smallest, MARGIN))
-        return fit if self._good(fit) else self._reshape([fit], [], RESTARTS)[0]
+        if self._good(fit):
+            return fit
+        leaning = sorted(([_best_growth(screen, oval)] for oval in screen.leaning()), key=_score)
+        return self._reshape([*sorted([[fit], *leaning[:1]], key=_score), [fit]], [])[0]
 
     def _good(self, fit: Fit) -> bool:
         return not fit.flaws and fit.crossing >= self._least_crossing
@@ -76,7 +78,7 @@ class Layout:
             return [merged]
         gaps = Unsafe((), _differences(first.unsafe.points, second.unsafe.points))
         if not gaps.surrounds(np.zeros(len(first.oval.center))):
-            apart = self._reshape([first, second], others, RESTARTS if merged.flaws else 1)
+            apart = self._reshape([[first, second]] * (3 if merged.flaws else 1), others)
             if all(map(self._good, apart)):
                 return apart
         if not merged.flaws:
@@ -93,10 +95,18 @@ class Layout:
         thinner = self._screen(fit.unsafe).judge(fit.oval, growth)
         return replace(thinner, kept=fit.kept and "enclosure")
 
-    def _reshape(self, fits: Sequence[Fit], others: Sequence[Fit], restarts: int) -> list[Fit]:
-        """Search over the centres, shapes and growths of these fits together."""
+    def _reshape(self, starts: Sequence[Sequence[Fit]], others: Sequence[Fit]) -> list[Fit]:
+        """Search from each start in turn, until one leads to fits with no flaw."""
+        results = []
+        for fits in starts:
+            results.append(self._optimised(fits, others))
+            if not any(fit.flaws for fit in results[-1]):
+                break
+        return min(results, key=_score)
+
+    def _optimised(self, fits: Sequence[Fit], others: Sequence[Fit]) -> list[Fit]:
+        """The best centres, shapes and growths near those of these fits, taken together."""
         screens = [self._screen(fit.unsafe) for fit in fits]
-        n = len(fits[0].oval.center)
 
         def judged(genes: Array) -> list[Fit]:
             self._clock.left()
@@ -107,20 +117,11 @@ class Layout:
                 for index, fit in enumerate(new)
             ]
 
-        start = np.zeros(len(fits) * (1 + n + n * (n + 1) // 2))
-        results = []
-        for restart in range(restarts):
-            genes = minimise(
-                lambda genes: _score(judged(genes)),
-                start + 0.3 * restart * self._random.normal(size=len(start)),
-                0.3,
-                30 + 10 * len(start),
-                self._random,
-            )
-            results.append(judged(genes))
-            if not any(fit.flaws for fit in results[-1]):
-                break
-        return min(results, key=_score)
+        n = len(fits[0].oval.center)
+        size = len(fits) * (1 + n + n * (n + 1) // 2)
+        return judged(
+            minimise(lambda x: _score(judged(x)), np.zeros(size), 0.2, 30 + 10 * size, self._random)
+        )
 
 
 def _varied(fit: Fit, genes: Array) -> tuple[Oval, float]:

@@ -6,16 +6,17 @@ The work is done in coordinates z in which the enclosure is the unit ball.
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from nclbf_sym.derivation.enclosure import grown
+from nclbf_sym.derivation.enclosure import MARGIN, grown
 from nclbf_sym.derivation.geometry import Oval
 from nclbf_sym.derivation.numeric import Array
 from nclbf_sym.search.obstruction import Flaw
-from nclbf_sym.search.plant import Field, Plant, directions, project, unit
+from nclbf_sym.search.plant import Field, Plant, directions, jacobians, project, unit
 from nclbf_sym.search.unsafe import Unsafe
 
 SENTENCES = {
@@ -83,6 +84,26 @@ class Screen:
             if np.any((excess := np.nan_to_num(raw, nan=1.0)) > 0)
         )
         return Fit(self.unsafe, oval, growth, float(cost), crossing, flaws)
+
+    def leaning(self) -> list[Oval]:
+        """Enclosures shaped by the Riccati equation of the plant run backwards.
+
+        For a linear plant and a centre at rest, the drift then leads outward wherever B_g = 0.
+        """
+        from scipy.linalg import solve_continuous_are
+
+        oval, plant = self.unsafe.smallest, self._plant
+        inverse = np.linalg.inv(oval.axes)
+        A = inverse @ jacobians(plant.f, oval.center[None], oval.radii.min())[0] @ oval.axes
+        B = inverse @ plant.g(oval.center)
+        ovals = []
+        for effort in (1e-2, 1.0, 1e2):
+            with suppress(ValueError, np.linalg.LinAlgError):
+                R = effort * np.sum(B**2) * np.eye(plant.m)
+                root = np.linalg.cholesky(solve_continuous_are(-A, B, np.eye(plant.n), R))
+                shaped = Oval(oval.center, oval.axes @ np.linalg.inv(root).T)
+                ovals.append(grown(shaped, MARGIN * shaped.scale_to(self.unsafe.points).max()))
+        return ovals
 
     def _dynamics(
         self, oval: Oval, inverse: Array, z: Array, growth: float
