@@ -38,7 +38,8 @@ C_LOOP = """
 void run(const double start[2], double h, double figures[6]) {
     controller_memory memory = {0};
     double x[2] = {start[0], start[1]}, u[2];
-    double samples = 0, least = INFINITY, peak = 0, lowest = INFINITY, rise = 0, left = 0, worst = 0;
+    double samples = 0, peak = 0, rise = 0, left = 0, worst = 0;
+    double least = INFINITY, lowest = INFINITY;
     for (;; samples++) {
         controller_step(&memory, x, u);
         double V = controller_value(x), error = 0;

@@ -112,18 +112,43 @@ def _circulating(steps: Recorder, t: Terms) -> tuple[Vector, sp.Expr]:
     rate = steps.let("rate", sp.Min(t.B_f, 0) - engaged * _mean_gain(steps, t))
     if min(len(t.f), len(t.B_g)) < 2 or t.B_g_norm == 0:
         return push, rate
-    around = _direction(steps, t)
-    speed = _speed(steps, t, push, rate, around)
+    free = steps.each("free", (a + dot(row, t.sontag) for a, row in zip(t.f, t.g, strict=True)))
+    around = _direction(steps, t, free)
+    speed = _speed(steps, t, free, push, rate, around)
     return tuple(p + speed * w for p, w in zip(push, around, strict=True)), rate
 
 
-def _direction(steps: Recorder, t: Terms) -> Vector:
+def _upstream(steps: Recorder, t: Terms, free: Vector) -> Vector:
+    """`axis`, turned against a planar linear drift that swirls one way round the goal.
+
+    A run steered against such a swirl is trapped where the free law turns inward. Following a
+    swirl that changes sign would trap it there instead, and in space could make it orbit the axis.
+    """
+    if len(t.f) != 2 or len(t.axis) != 2:
+        return t.axis
+    flow = times(zip(*t.g, strict=True), t.f)
+    form = turning = flow[1] * t.L_g[0] - flow[0] * t.L_g[1]
+    for symbol, value in reversed(needed(tuple(steps.steps), [turning])):
+        form = form.xreplace({symbol: value})
+    x = tuple(form.free_symbols)
+    if len(x) != 2 or not form.is_polynomial(*x):
+        return t.axis
+    bend = form.diff(x[0], 2) * form.diff(x[1], 2) - form.diff(*x) ** 2
+    if not (bend.is_number and bend.is_positive):
+        return t.axis
+    inward = sp.Abs(dot(times(zip(*t.g, strict=True), free), t.L_g))
+    radial = steps.let("radial", ratio(inward, Norm(*t.axis)))
+    swirl = steps.let("swirl", ratio(turning, Norm(*t.L_g)))
+    return radial * t.axis[0] + swirl * t.L_g[1], radial * t.axis[1] - swirl * t.L_g[0]
+
+
+def _direction(steps: Recorder, t: Terms, free: Vector) -> Vector:
     """A unit input in the null space of B_g that leads round the obstacle.
 
     Behind the obstacle it leads away from the line through goal and centre, since L can have a
     local minimum there. On the side that the goal sees, L has none but the true one.
     """
-    pairs = zip(t.L_g, t.axis, strict=True)
+    pairs = zip(t.L_g, _upstream(steps, t, free), strict=True)
     lead = steps.each("lead", (sp.Piecewise((a, t.facing > 0), (b, True)) for a, b in pairs))
     tie = steps.let("tie", TIE * Norm(*lead))
     b = t.normal
@@ -143,13 +168,14 @@ def _direction(steps: Recorder, t: Terms) -> Vector:
     return steps.each("around", around, within=UNIT)
 
 
-def _speed(steps: Recorder, t: Terms, push: Vector, rate: sp.Expr, around: Vector) -> sp.Expr:
+def _speed(
+    steps: Recorder, t: Terms, free: Vector, push: Vector, rate: sp.Expr, around: Vector
+) -> sp.Expr:
     """How much of `around` keeps a sliding run moving.
 
     A rest point needs F1 + share F2 = 0, with share the ratio of the two laws' rates of B. This
     makes that sum's part along `around` at least |F2|, wherever share is at most LEVERAGE.
     """
-    free = steps.each("free", (a + dot(row, t.sontag) for a, row in zip(t.f, t.g, strict=True)))
     inward = steps.let("inward", sp.Max(t.B_f + dot(t.B_g, t.sontag), 0))
     larger = steps.let("larger", sp.Max(inward, -rate / LEVERAGE))
     limit = (sp.S.Zero, sp.Integer(LEVERAGE))

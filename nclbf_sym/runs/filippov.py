@@ -31,7 +31,7 @@ class Flow:
     def __init__(self, derivation: Derivation, setup: Setup) -> None:
         law, self._setup = derivation.law, setup
         with_row, terms = (*law.states, *law.columns), law.terms
-        self._rows = [*setup.table.tolist(), []]  # so that FREE finds an empty row
+        self._rows: list[list[float]] = [*setup.table.tolist(), []]  # FREE finds the empty one
         self._free = scalar_function(law.states, law.free, law.steps)
         self._buffer = scalar_function(with_row, law.buffer, law.steps)
         self._L_g = scalar_function(law.states, terms.L_g, law.steps)
@@ -43,7 +43,8 @@ class Flow:
             (floats(b.surface.shape), floats(b.surface.center)) for b in derivation.barriers
         ]
         self._single = len(law.free) == 1
-        points = np.random.default_rng(0).uniform(*setup.domain, size=(64, len(setup.goal)))
+        low, high = setup.domain
+        points = np.random.default_rng(0).uniform(low, high, (64, len(low)))
         usual = np.abs(batch_function(law.states, law.free, law.steps)(points))
         self._ceiling = POLE * usual[np.isfinite(usual)].max(initial=0.0) or np.inf
 

@@ -76,7 +76,7 @@ class _IdealRun:
         return self._flow.motion(self._mode, offset + self._setup.goal)[0]
 
     def _round(self) -> bool:
-        """Take some steps; false if the solver fails or has done its share. It works in x - goal."""
+        """Take some steps, in x - goal; false if the solver fails or has done its share."""
         run, setup = self._run, self._setup
         for _ in range(ROUND):
             if self._work >= MOST_WORK:
@@ -93,7 +93,7 @@ class _IdealRun:
                 )  # fmt: skip
             if not np.isfinite(self._solver.f).all():
                 return False
-            self._solver.max_step = self._longest_step(np.linalg.norm(self._solver.f))
+            self._solver.max_step = self._longest_step(self._solver.f)
             self._solver.step()
             if self._solver.status == "failed":
                 return False
@@ -102,13 +102,13 @@ class _IdealRun:
                 break
         return True
 
-    def _longest_step(self, speed: float) -> float:
+    def _longest_step(self, velocity: Array) -> float:
         """Short enough not to jump a surface, and to leave several steps in each window."""
         run, surfaces = self._run, self._surfaces
         z = np.einsum("ki,kij->kj", run.x - surfaces.centers, surfaces.axes) / surfaces.radii
         gaps = (np.abs(np.linalg.norm(z, axis=1) - 1) + 0.05) * surfaces.radii[:, 0]
         room = min(gaps.min(initial=np.inf), np.linalg.norm(run.x - self._setup.goal) / 2)
-        return float(min(room / np.float64(speed), self._window_length() / 2))
+        return float(min(room / np.linalg.norm(velocity), self._window_length() / 2))
 
     def _follow(self, path: Callable[[Any], Array], end: float) -> None:
         """Go along the step just taken, up to its first event."""

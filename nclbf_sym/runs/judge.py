@@ -49,7 +49,10 @@ def judge(setup: Setup, runs: Records, windows: Sequence[Window]) -> None:
     status, last = runs["status"], windows[-1]
     open_ = (status == RUNNING) | (status == UNFINISHED)
     if np.any(open_ & ((last.path <= AT_REST * last.distance) | (last.chatter > 0))):
-        status[open_ & _at_rest(windows)] = STALLED
+        # Sampling can make a trap of its own, which the horizon shows by a mean that stands still.
+        held = (status == UNFINISHED) & (last.chatter > 0) & chattering_in_place(runs, windows[1:])
+        held &= _drift(windows[0], last) < last.chatter
+        status[(open_ & _at_rest(windows)) | held] = STALLED
     if np.any(open_ & (runs["left_domain"] > 0)):
         began = np.linalg.norm(runs["start"] - setup.goal, axis=1)
         now = np.linalg.norm(runs["x"] - setup.goal, axis=1)

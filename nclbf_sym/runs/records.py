@@ -65,7 +65,7 @@ def conclude(setup: Setup, runs: Records, tape: Tape | None = None) -> list[Run]
     obstacles, largest = setup.obstacles, sys.float_info.max
     collided = runs["min_clearance"] < -obstacles.rounding
     clearances = np.where(collided, runs["min_clearance"], np.maximum(runs["min_clearance"], 0))
-    trace = tape and tape.trace(obstacles, runs[0].closest_time, runs[0].closest)
+    trace = tape.trace(obstacles, runs[0].closest_time, runs[0].closest) if tape else None
     return [
         Run(
             start=tuple(run["start"].tolist()),

@@ -7,7 +7,7 @@ import numpy as np
 
 from nclbf_sym.derivation.numeric import Array
 from nclbf_sym.runs.clearance import body_records
-from nclbf_sym.runs.judge import HISTORY, Window, chattering_in_place, judge, window_ends
+from nclbf_sym.runs.judge import HISTORY, Mask, Window, chattering_in_place, judge, window_ends
 from nclbf_sym.runs.loop import compiled_loop, interpreted
 from nclbf_sym.runs.records import (
     ABANDONED,
@@ -89,7 +89,7 @@ class Driver:
             if not np.any(runs["status"] == RUNNING):
                 break
 
-    def _stay_put(self, copies: Records, samples: int) -> Array:
+    def _stay_put(self, copies: Records, samples: int) -> Mask:
         """Creep that sampling causes shrinks with the sample time; real progress does not."""
         copies["period"] /= REFINEMENT
         copies["step"] = copies["period"]

@@ -38,7 +38,7 @@ class Setup:
     @property
     def floor(self) -> Array:
         """For each state, the size below which its error is no longer held relative."""
-        return np.minimum(self.tolerance, (self.domain[1] - self.domain[0]) / 1000)
+        return np.asarray(np.minimum(self.tolerance, (self.domain[1] - self.domain[0]) / 1000))
 
     @property
     def samples(self) -> int:

@@ -41,7 +41,7 @@ class Tape:
     def trace(self, bodies: Bodies, closest_time: float, closest: Array) -> Trace:
         """The trace, with the closest approach put in: it may fall between two samples."""
         rows = self.rows()
-        before = rows[max(np.searchsorted(rows[:, TIME], closest_time, "right") - 1, 0)].copy()
+        before = rows[max(int(np.searchsorted(rows[:, TIME], closest_time, "right")) - 1, 0)].copy()
         if len(bodies) and before[TIME] < closest_time:
             before[VALUE] = np.interp(closest_time, rows[:, TIME], rows[:, VALUE])
             before[TIME], before[STATES : STATES + self._size] = closest_time, closest
@@ -60,7 +60,7 @@ class Tape:
         edges = np.r_[0, np.flatnonzero(np.diff(rows[:, REGION])) + 1, len(rows) - 1]
         visits = np.argsort(np.diff(time[edges]))[-VISITS:]
         ends = np.r_[edges[visits], edges[visits + 1]]
-        kept = [[0, len(rows) - 1, rise.argmax(), value[: rise.argmax() + 1].argmin()]]
+        kept = [np.r_[0, len(rows) - 1, rise.argmax(), value[: rise.argmax() + 1].argmin()]]
         kept += [ends, np.maximum(ends - 1, 0), rows.argmin(axis=0), rows.argmax(axis=0)]
         # Stretches are even in time and in ground covered; a stride evens out the chatter.
         marks = np.r_[0 : len(rows) - 1 : max(len(rows) // length, 1), len(rows) - 1]

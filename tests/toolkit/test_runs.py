@@ -14,7 +14,7 @@ import pytest
 import sympy as sp
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
-from support import EXAMPLES, REFERENCE, ROOT
+from support import EXAMPLES, REFERENCE
 
 from nclbf_sym.derivation import derive
 from nclbf_sym.derivation.numeric import floats
@@ -252,8 +252,10 @@ def test_the_paper_figures_are_drawn(tmp_path):
 
 
 def test_the_default_law_gets_round_obstacles():
-    start_behind = runpy.run_path(str(ROOT / "benchmarks" / "random_plants.py"))["random_case"]
-    assert sweep(*start_behind(0, 11, "circulating", flat=True)).counts["converged"] == 40
+    wall = {"center": [1.2, 0], "shape": [[10, 0], [0, 0.065]]}
+    swirling = plant("x1/2 + 3*x2 + u1", "x2/2 - 3*x1 + u2", inputs=("u1", "u2"), obstacles=[wall])
+    assert sweep(swirling, 300).counts["converged"] == 300
+    assert sweep(swirling, [[3, 0], [1.72, 2.71]]).counts["converged"] == 2
     equal_gains = linear_with(center=[2, 2], radius="sqrt(2)", eta1=9, w=0.9, gain=10)
     assert outcomes(simulate(equal_gains, [5, 5], law="circulating", ideal=True)) == ["converged"]
 
@@ -353,7 +355,8 @@ def test_a_sweep_on_a_dask_cluster():
     with (
         distributed.LocalCluster(
             n_workers=2, processes=False, protocol="tcp://", host="127.0.0.1",
-            dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            dashboard_address=None, worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
         ) as cluster,
         dask_executor(cluster.scheduler_address) as executor,
     ):  # fmt: skip
