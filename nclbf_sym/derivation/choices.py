@@ -13,6 +13,7 @@ from nclbf_sym.derivation.enclosure import enclosing_ellipsoid
 from nclbf_sym.derivation.geometry import Oval, touching_scale
 from nclbf_sym.derivation.law import build_law
 from nclbf_sym.derivation.numeric import Array, batch_function, floats, rounded
+from nclbf_sym.derivation.steps import Norm, dot, times
 from nclbf_sym.problem.model import Obstacle, Problem, Vector
 from nclbf_verify import Ellipsoid
 
@@ -20,13 +21,12 @@ Etas = tuple[sp.Expr, sp.Expr]
 GAP_SECONDS = 0.005  # where there is room, the free law takes this long to cross a gap
 
 
-class Samples(NamedTuple):
-    """The plant at some points of an obstacle's boundary."""
+class Typical(NamedTuple):
+    """Medians over an obstacle's boundary; NaN where no value is positive."""
 
-    points: Array
-    L: Array
-    g: Array
-    speed: Array  # under the free law
+    speed: float  # under the free law
+    pace: float  # |grad q| speed / L
+    steering: float  # |grad q . g|^2
 
 
 def choose_barriers(problem: Problem, P: sp.ImmutableMatrix, hold: Vector) -> tuple[Barrier, ...]:
@@ -49,37 +49,53 @@ def choose_barriers(problem: Problem, P: sp.ImmutableMatrix, hold: Vector) -> tu
         for index in np.flatnonzero(settled):
             surface = barrier(int(index), 1.0).surface
             taken[index] = Oval.of(surface) if surface.level > 0 else ovals[index]
-    samples = _boundary_samples(problem, P, hold, ovals)
-    growths = _growths(problem, taken, settled, samples)
-    barriers = [barrier(index, growth) for index, growth in enumerate(growths)]
-    tunings = _tunings(barriers, ovals, samples)
+    typical = _on_boundaries(problem, P, hold, bodies, ovals)
+    growths = _growths(problem, taken, settled, typical)
     return tuple(
-        replace(b, gain=o.gain or (gain,) * len(hold), softening=softening)
-        for b, o, (gain, softening) in zip(barriers, problem.obstacles, tunings, strict=True)
+        _tuned(barrier(index, growth), problem.obstacles[index], typical[index], len(hold))
+        for index, growth in enumerate(growths)
     )
 
 
-def _boundary_samples(
-    problem: Problem, P: sp.ImmutableMatrix, hold: Vector, ovals: Sequence[Oval]
-) -> list[Samples]:
+def _on_boundaries(
+    problem: Problem,
+    P: sp.ImmutableMatrix,
+    hold: Vector,
+    bodies: Sequence[Ellipsoid],
+    ovals: Sequence[Oval],
+) -> list[Typical]:
     law = build_law(replace(problem, law="weighted"), P, hold, ())
-    t, n = law.terms, len(problem.states)
-    outputs = [t.L, *t.f, *t.sontag, *(entry for row in t.g for entry in row)]
-    plant = batch_function(law.states, outputs, law.steps)
-    directions = np.random.default_rng(0).normal(size=(33, n))
-    samples = []
-    for oval in ovals:
-        points = oval.boundary(directions)
-        L, f, u, g = np.split(plant(points), np.cumsum([1, n, len(hold)]), axis=1)
-        g = g.reshape(-1, n, len(hold))
-        with np.errstate(all="ignore"):
-            speed = np.linalg.norm(f + np.einsum("pij,pj->pi", g, u), axis=1)
-        samples.append(Samples(points, L[:, 0], g, speed))
-    return samples
+    t = law.terms
+    slope = [sp.Dummy(real=True) for _ in law.states]
+    speed = Norm(*(a + dot(row, t.sontag) for a, row in zip(t.f, t.g, strict=True)))
+    steering = Norm(*times(zip(*t.g, strict=True), slope)) ** 2
+    outputs = [speed, Norm(*slope) * speed / t.L, steering]
+    evaluate = batch_function((*law.states, *slope), outputs, law.steps)
+    directions = np.random.default_rng(0).normal(size=(33, len(slope)))
+    points = np.array([oval.boundary(directions) for oval in ovals])
+    sides = zip(points, bodies, ovals, strict=True)
+    slopes = np.array([2 * (x - oval.center) @ floats(body.shape) for x, body, oval in sides])
+    return [Typical(*map(_median, values.T)) for values in evaluate(points, slopes)]
+
+
+def _median(values: Array) -> float:
+    usable = values[np.isfinite(values) & (values > 0)]
+    return float(np.median(usable)) if usable.size else math.nan
+
+
+def _tuned(barrier: Barrier, given: Obstacle, typical: Typical, inputs: int) -> Barrier:
+    """The gain pushes outward about as fast as the free law moves at the obstacle.
+
+    The softening is a hundredth of the usual |B_g|^2.
+    """
+    eta1 = float(barrier.eta1)
+    values = (eta1 * typical.pace, eta1**2 * typical.steering / 100)
+    gain, softening = (rounded(v, 2) if 0 < v < math.inf else sp.S.One for v in values)
+    return replace(barrier, gain=given.gain or (gain,) * inputs, softening=softening)
 
 
 def _growths(
-    problem: Problem, ovals: Sequence[Oval], settled: Sequence[bool], samples: Sequence[Samples]
+    problem: Problem, ovals: Sequence[Oval], settled: Sequence[bool], typical: Sequence[Typical]
 ) -> list[float]:
     """How many times larger than its obstacle each surface may be."""
     centers = np.array([oval.center for oval in ovals])
@@ -92,7 +108,7 @@ def _growths(
             continue
         to_goal, *to_starts = oval.scale_to(points) - 1
         # Runs are faster far from the goal, so the gap grows with that distance.
-        stride = GAP_SECONDS * float(_typical(samples[index].speed)) / oval.radii.min()
+        stride = GAP_SECONDS * np.nan_to_num(typical[index].speed) / oval.radii.min()
         room = min(max(0.3, 0.05 * to_goal, stride), 0.5 * to_goal) if to_goal > 0 else 0.05
         scales = np.linalg.norm(centers - oval.center, axis=1) / (radii + radii[index])
         for other in np.flatnonzero(0.8 * (scales - 1) < room).tolist():
@@ -120,9 +136,9 @@ def _etas(
     if eta1 is not None and eta2 is not None:
         return eta1, eta2
     oval, weights = Oval.of(body), floats(P)
-    r, at_goal = float(body.level), float(body.form(goal))
-    outer = growth**2 * r
     away = floats([c - g for c, g in zip(body.center, goal, strict=True)])
+    r, at_goal = float(body.level), float(away @ floats(body.shape) @ away)
+    outer = growth**2 * r
     top = oval.highest(weights, floats(goal))
     reach = growth * math.sqrt(np.linalg.eigvalsh(oval.axes.T @ weights @ oval.axes)[-1])
     distance = math.sqrt(away @ weights @ away)
@@ -147,26 +163,3 @@ def _etas(
     if float(eta1) * at_goal > floor:
         w = min(w, 0.8 * (float(eta1) * at_goal - floor))
     return eta1, rounded(floor + w, 3 + max(0, math.ceil(math.log10(floor / w))), math.floor)
-
-
-def _tunings(
-    barriers: Sequence[Barrier], ovals: Sequence[Oval], samples: Sequence[Samples]
-) -> list[tuple[sp.Expr, sp.Expr]]:
-    """For each obstacle a gain and a softening, from the plant on the obstacle's boundary.
-
-    The gain pushes outward about as fast as the free law moves there. The softening is a
-    hundredth of the usual |B_g|^2.
-    """
-    tunings = []
-    for barrier, oval, (points, L, g, speed) in zip(barriers, ovals, samples, strict=True):
-        gradient = 2 * float(barrier.eta1) * (points - oval.center) @ floats(barrier.shape)
-        with np.errstate(all="ignore"):
-            gain = np.linalg.norm(gradient, axis=1) * speed / L
-            softening = np.sum(np.einsum("pi,pij->pj", gradient, g) ** 2, axis=1) / 100
-        tunings.append((_typical(gain), _typical(softening)))
-    return tunings
-
-
-def _typical(values: Array) -> sp.Expr:
-    usable = values[np.isfinite(values) & (values > 0)]
-    return rounded(float(np.median(usable)), 2) if usable.size else sp.S.One

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from fractions import Fraction
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,15 @@ Array = NDArray[np.float64]
 
 def floats(values: Any) -> Array:
     """A vector, matrix or table of exact numbers as an array."""
+    if isinstance(values, sp.ImmutableMatrix):
+        return _matrix_floats(values).copy()
     return np.array(values.tolist() if hasattr(values, "tolist") else values, dtype=float)
+
+
+@lru_cache(maxsize=16)
+def _matrix_floats(matrix: sp.ImmutableMatrix) -> Array:
+    """Remembered, since thousands of balls share one identity matrix."""
+    return np.array(matrix.tolist(), dtype=float)
 
 
 def rounded(value: float, digits: int, how: Callable[[Any], int] = round) -> sp.Expr:
@@ -26,7 +35,7 @@ def rounded(value: float, digits: int, how: Callable[[Any], int] = round) -> sp.
     if value == 0:
         return sp.S.Zero
     unit = sp.Integer(10) ** (math.floor(math.log10(abs(value))) + 1 - digits)
-    return how(sp.Rational(float(value)) / unit) * unit
+    return how(Fraction(float(value)) / Fraction(unit.p, unit.q)) * unit
 
 
 def _lambdify(
