@@ -94,6 +94,7 @@ FALSE = {
     "piecewise": claim(Piecewise((1 / x, x > 0), (-1, True)) > 0),
     "narrow bump": claim(exp(-(10**8) * (x - R(1, 3)) ** 2) < R(1, 2), box=SQUARE),
     "corner": claim(x + y < 4, box=SQUARE),
+    "negative base": claim(x**y > 0, box={x: (-2, -1), y: (2, 3)}),
     "no conditions": claim(sp.false),
 }
 

@@ -103,7 +103,8 @@ def _conditions(node: sp.Expr) -> list[tuple[Formula, str]]:
         if exponent.is_Integer:
             return [(atom(base, "!="), POLE)] if exponent < 0 else []
         nonzero = either([atom(-exponent, "<"), atom(base, "!=")])
-        return [(atom(-base, "<="), DOMAIN_ERROR), (nonzero, POLE)]
+        whole = FALSE if exponent.is_number else atom(sp.sin(sp.pi * exponent), "==")
+        return [(either([atom(-base, "<="), whole]), DOMAIN_ERROR), (nonzero, POLE)]
     if name not in SMOOTH:
         raise Unsupported(f"{name if node.args else node} is not supported")
     x = exact_number(node.args[0])
