@@ -1,13 +1,10 @@
 """Where no input has any effect on L or B, the drift must not raise it."""
 
-import math
-
 import sympy as sp
 
 from nclbf_sym.claims.subject import BUFFER_SCOPE, DESIGN, FREE_SCOPE, Subject, zero
 from nclbf_sym.claims.verdicts import Finding
-from nclbf_sym.derivation.numeric import floats, rounded
-from nclbf_verify import Claim, Ellipsoid, Prover, Result, box_inside
+from nclbf_verify import Claim, Prover, Result, box_inside
 
 
 def lyapunov_drift(s: Subject, prover: Prover) -> Finding:
@@ -37,9 +34,8 @@ def barrier_drift(s: Subject, prover: Prover, index: int) -> Finding:
 def strict_decrease(s: Subject, prover: Prover) -> Finding:
     """L is a strict control Lyapunov function on a level set that holds the domain."""
     d = s.derivation
-    reach = abs(floats(d.problem.domain) - floats(d.problem.goal)[:, None]).max(axis=1)
-    level = rounded(float(reach @ abs(floats(d.P)) @ reach) * 1.001, 3, math.ceil)
-    basin = Ellipsoid(d.problem.goal, d.P, level)
+    basin = s.loop.level_set(d.problem.domain)
+    level = basin.level
     box = dict(zip(s.states, basin.bounds(), strict=True))
     within = (sp.Le(d.L, level, evaluate=False),)
     entries = [*d.problem.f, *d.problem.g, *d.problem.guards]

@@ -30,6 +30,8 @@ class HeldStep:
         self._eta1 = column([b.eta1 for b in d.barriers])
         self._radius = column([b.r for b in d.barriers]).sqrt()
         self.drift_bound: Callable[[Boxes], Array] = lambda boxes: np.full(len(boxes), np.inf)
+        # Samples count in this box, where L is at most this level.
+        self.box, self.level = loop.working_box, math.inf
 
     def velocity(self, boxes: Boxes, u: list[Interval], time: Array | float) -> list[Interval]:
         """The velocities met within `time`; unbounded where Picard's test of the path fails."""
@@ -67,7 +69,8 @@ class HeldStep:
         step = self._moved(origin, velocity, Interval(time))
         short = self._shaped_length(step).hi <= self.gaps[boxes.obstacle]
         swept = self._moved(boxes, velocity, Interval(0.0, time))
-        return (free.H.lo > 0) | short | (loop.depth(swept).hi <= 0)
+        beyond = loop.ranges([loop.law.terms.L], boxes)[0].lo > self.level
+        return beyond | (free.H.lo > 0) | short | (loop.depth(swept).hi <= 0)
 
     def from_buffer(self, boxes: Boxes, time: Array | float) -> Mask:
         """q is convex, so it stays above its tangent: q0 + t q0' + t^2 bend."""

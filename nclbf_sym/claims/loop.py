@@ -1,5 +1,6 @@
 """The closed loop near the surfaces, in floats for searching and in intervals for deciding."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +12,9 @@ from nclbf_sym.claims.boxes import Boxes, LawRanges, Values, clipped, column, to
 from nclbf_sym.derivation import Derivation
 from nclbf_sym.derivation.exact import least_stretch
 from nclbf_sym.derivation.geometry import Oval
-from nclbf_sym.derivation.numeric import Array, batch_function, floats, limit_arrays
+from nclbf_sym.derivation.numeric import Array, batch_function, floats, limit_arrays, rounded
 from nclbf_sym.problem.model import Box, Vector
-from nclbf_verify import Interval
+from nclbf_verify import Ellipsoid, Interval
 
 SAMPLES = 2048
 
@@ -95,6 +96,13 @@ class Loop:
                 low, high = min(low, lo - (hi - lo) / 2), max(high, hi + (hi - lo) / 2)
             sides.append((low, high))
         return tuple(sides)
+
+    def level_set(self, box: Box) -> Ellipsoid:
+        """A level set of L that holds the box, with room for the rounding of floats."""
+        goal, P = self.derivation.problem.goal, self.derivation.P
+        reach = abs(floats(box) - floats(goal)[:, None]).max(axis=1)
+        level = rounded(float(reach @ abs(floats(P)) @ reach) * 1.001, 3, math.ceil)
+        return Ellipsoid(goal, P, level)
 
     def around_surfaces(self, indices: Sequence[int]) -> Boxes:
         return outer_boxes([self._surface_bounds[index] for index in indices], indices)

@@ -33,12 +33,7 @@ def well_defined(s: Subject, prover: Prover) -> Finding:
 def equilibrium(s: Subject, prover: Prover) -> Finding:
     d = s.derivation
     drift = [sp.expand(entry) for entry in at_goal(d.problem, sp.ImmutableMatrix(d.f))]
-    allowed = [
-        sp.Le(low, high, evaluate=False)
-        for u, (lo, hi) in zip(d.hold, d.problem.limits or (), strict=False)
-        for low, high in ((lo, u), (u, hi))
-        if low.is_finite and high.is_finite
-    ]
+    allowed = s.allowed(d.hold)
     if any(entry.is_real is False or entry is sp.nan for entry in drift):
         result = Result("refuted", "exact evaluation", reason="the plant is undefined at the goal")
     elif not allowed and not zero(drift):
@@ -46,7 +41,10 @@ def equilibrium(s: Subject, prover: Prover) -> Finding:
     else:
         result = prover.decide(Claim((), sp.And(*zero(drift), *allowed)))
     goal = tuple(float(entry) for entry in d.problem.goal)
-    advice = "No allowed input holds the plant here: choose a goal where f + g u = 0 can be met."
+    advice = (
+        "Choose a goal where f + g u = 0 can be met, and any limits so that they admit the least "
+        "such input."
+    )
     return s.finding(replace(result, witness=None, point=goal), "the goal", advice)
 
 

@@ -80,7 +80,8 @@ def _run(
     folder: Path | None,
 ) -> list[Finding]:
     for other in unproved:
-        if other.name in check.needs and all(index + 1 in other.obstacles for index in at):
+        concerns = not other.obstacles or all(index + 1 in other.obstacles for index in at)
+        if other.name in check.needs and concerns:
             reason = f"its argument needs `{other.name}`, which is not proved"
             return [Finding(verdict="unknown", method="not tried", reason=reason)]
     try:

@@ -14,11 +14,11 @@ from nclbf_sym.claims.subject import Subject
 from nclbf_sym.claims.verdicts import Finding
 from nclbf_sym.derivation.geometry import Oval
 from nclbf_sym.derivation.numeric import Array, batch_function, floats, rounded
+from nclbf_sym.problem.model import Box
 from nclbf_verify import Interval, Prover
 
 Test = Callable[[Boxes, Array | float], Mask]
 SHORTEST = 1e-9
-SCOPE = "every sample taken in the domain or near a buffer"
 METHOD = "interval bounds on one held step"
 
 
@@ -26,8 +26,7 @@ def sample_time(s: Subject, prover: Prover) -> Finding:
     d = s.derivation
     if not d.barriers:
         return Finding(verdict="proved", method="there is no obstacle", scope="all states")
-    step, wanted = HeldStep(s.loop), d.problem.sample_time
-    step.drift_bound = _drift_bound(s, prover)
+    (step, scope), wanted = _widest(s, prover), d.problem.sample_time
     witness, holds = None, False
     if wanted is not None:
         witness = _collision(s, step, float(Interval.of(wanted).lo))
@@ -37,14 +36,27 @@ def sample_time(s: Subject, prover: Prover) -> Finding:
         mend = f"Sample every {largest:g} s or faster, or widen" if largest else "Widen"
         advice = f"{mend} the gap to the surface, as `nclbf design` does."
         reason = "one held input carries the plant from this free state into an obstacle"
-        return replace(s.refutation(witness, SCOPE, advice, reason), largest_sample_time=largest)
+        return replace(s.refutation(witness, scope, advice, reason), largest_sample_time=largest)
     return Finding(
         verdict="proved" if holds or (wanted is None and largest) else "unknown",
         method=METHOD,
-        scope=SCOPE,
+        scope=scope,
         reason=f"proved for sample times up to {largest:g} s" if largest else obstruction,
         largest_sample_time=largest,
     )
+
+
+def _widest(s: Subject, prover: Prover) -> tuple[HeldStep, str]:
+    """The test and its scope. Runs often leave the domain, but seldom a level set of L."""
+    step, basin = HeldStep(s.loop), s.loop.level_set(s.loop.working_box)
+    step.box, step.level = basin.bounds(), float(Interval.of(basin.level).hi)
+    step.drift_bound = _drift_bound(s, prover, step.box)
+    whole = outer_boxes([step.box], [0])
+    if cover(whole, lambda boxes: step.from_free(boxes, SHORTEST), 10_000, prover):
+        return step, f"samples where L <= {step.level:g}, which holds the domain and the buffers"
+    step.box, step.level = s.loop.working_box, math.inf
+    step.drift_bound = _drift_bound(s, prover, step.box)
+    return step, "samples in the box that holds the domain and the buffers"
 
 
 def _largest(s: Subject, prover: Prover, step: HeldStep, known: float) -> tuple[float | None, str]:
@@ -82,7 +94,7 @@ def _probes(s: Subject) -> tuple[Boxes, Boxes]:
     for index, barrier in enumerate(barriers):
         body, surface = Oval.of(barrier.obstacle), loop.surfaces[index]
         outside.append(surface.grown(1.000001).boundary(loop.directions(each)))
-        axis = np.linalg.solve(body.axes, body.center - floats(barrier.goal))
+        axis = floats(np.linalg.solve(body.axes, body.center - floats(barrier.goal)))
         poles = [body.grown(scale).boundary(axis) for scale in (1.001, -1.001, 1.01, -1.01)]
         within.append(np.vstack([poles, loop.in_buffer(index, each - 4)]))
         sizes.append(1e-5 * body.radii.min())
@@ -108,7 +120,7 @@ def _proves(s: Subject, prover: Prover, step: HeldStep, time: float, effort: int
     indices = range(len(step.gaps))
     budget = effort * (40_000 + 3_000 * len(indices))
     buffers = s.loop.around_surfaces(indices)
-    everywhere = outer_boxes([s.loop.working_box], [0])
+    everywhere = outer_boxes([step.box], [0])
     copies = Boxes(
         np.repeat(everywhere.lo, len(indices), 0),
         np.repeat(everywhere.hi, len(indices), 0),
@@ -119,7 +131,7 @@ def _proves(s: Subject, prover: Prover, step: HeldStep, time: float, effort: int
     )
 
 
-def _drift_bound(s: Subject, prover: Prover) -> Callable[[Boxes], Array]:
+def _drift_bound(s: Subject, prover: Prover, box: Box) -> Callable[[Boxes], Array]:
     """An upper bound on L_f / |L_g| at free states. Intervals alone give none near the goal."""
     loop, d = s.loop, s.derivation
     g, terms = d.problem.g, d.law.terms
@@ -127,15 +139,13 @@ def _drift_bound(s: Subject, prover: Prover) -> Callable[[Boxes], Array]:
         # f = g v, so L_f = L_g . v
         v = list(g.pinv() * sp.Matrix(terms.f))
         return lambda boxes: length(loop.ranges(v, boxes)).hi
-    drift = batch_function(s.states, [terms.drift], d.law.steps)(loop.in_box(loop.working_box))
+    drift = batch_function(s.states, [terms.drift], d.law.steps)(loop.in_box(box))
     seen = float(np.max(drift[np.isfinite(drift)], initial=0.0))
     bound = math.inf
     for factor in (2, 20):
         K = rounded(factor * seen * math.sqrt(g.cols), 1, math.ceil)
         options = (sp.Le(d.L_f, K * sign * e, evaluate=False) for e in d.L_g for sign in (1, -1))
-        claim = replace(
-            s.when_free(sp.Or(*options)), box=dict(zip(s.states, loop.working_box, strict=True))
-        )
+        claim = replace(s.when_free(sp.Or(*options)), box=dict(zip(s.states, box, strict=True)))
         if prover.decide(claim, seconds=prover.remaining / 6).verdict == "proved":
             bound = float(Interval.of(K).hi)
             break

@@ -30,12 +30,7 @@ def _decide(s: Subject, prover: Prover) -> Result:
 
     u = [sp.Dummy(f"u{j}", real=True) for j in range(len(d.hold))]
     field = [a + b for a, b in zip(d.f, times(d.problem.g.tolist(), u), strict=True)]
-    allowed = [
-        sp.Le(low, high, evaluate=False)
-        for v, hold, (lo, hi) in zip(u, d.hold, d.problem.limits or (), strict=False)
-        for low, high in ((lo, hold + v), (hold + v, hi))
-        if not (low.is_infinite or high.is_infinite)
-    ]
+    allowed = s.allowed([hold + v for hold, v in zip(d.hold, u, strict=True)])
     held = (*zero([*d.L_g, *field]), *allowed)
     result = decide(s.at_goal, held, *u)
     if result.verdict == "proved":
@@ -44,22 +39,30 @@ def _decide(s: Subject, prover: Prover) -> Result:
     # With L_f = slope . L_g + rest and rest <= 0, the law's limits near L_g = 0 lie in the ball
     # whose diameter runs from 0 to -2 slope. The loop rests where the holding input is in it.
     undecided = Result("unknown", "", reason="some input holds the plant still on L_g = 0")
-    if not all(entry.free_symbols for entry in d.L_g) or (allowed and len(u) > 1):
+
+    def never_zero(factor: sp.Expr) -> bool:
+        return decide(sp.Ne(factor, 0, evaluate=False), ()).verdict == "proved"
+
+    # Factors of L_g that never vanish go into the slope, so that the division can succeed.
+    factors = [sp.sift(sp.Mul.make_args(entry), never_zero) for entry in d.L_g]
+    cores = [sp.expand(sp.Mul(*split[False])) for split in factors]
+    if not all(core.free_symbols for core in cores) or (allowed and len(u) > 1):
         return undecided
-    slope, rest = sp.reduced(sp.expand(d.L_f), [sp.expand(entry) for entry in d.L_g])
-    slope = slope or [sp.S.Zero] * len(u)  # sympy gives no quotients for L_f = 0
+    quotients, rest = sp.reduced(sp.expand(d.L_f), cores)
+    quotients = quotients or [sp.S.Zero] * len(u)  # sympy gives none for L_f = 0
+    slope = [k / sp.Mul(*split[True]) for k, split in zip(quotients, factors, strict=True)]
     if any(entry.has(sp.sign) for entry in slope):
         return undecided
     if rest != 0 and decide(sp.Le(rest, 0, evaluate=False), ()).verdict != "proved":
         return undecided
     outside = dot(u, [v + 2 * k for v, k in zip(u, slope, strict=True)])
     result = decide(sp.Or(sp.Gt(outside, 0, evaluate=False), s.at_goal), held, *u)
-    if result.verdict == "refuted" and not (is_smooth(rest) and _fills_ball(s)):
+    if result.verdict == "refuted" and not (is_smooth(rest) and _fills_ball(s, cores)):
         return undecided
     return result
 
 
-def _fills_ball(s: Subject) -> bool:
+def _fills_ball(s: Subject, cores: list[sp.Expr]) -> bool:
     """Whether L_g takes every direction near its zeros, so that the law's limits span the ball."""
-    jacobian = sp.ImmutableMatrix(s.derivation.L_g).jacobian(s.states)
+    jacobian = sp.ImmutableMatrix(cores).jacobian(s.states)
     return not jacobian.free_symbols and positive_definite(jacobian * jacobian.T)

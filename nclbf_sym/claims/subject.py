@@ -47,6 +47,15 @@ class Subject:
         """The drift lowers L, unless the state is the goal."""
         return sp.Or(sp.Lt(self.derivation.L_f, 0, evaluate=False), self.at_goal)
 
+    def allowed(self, u: Sequence[sp.Expr]) -> tuple[sp.Basic, ...]:
+        """The conditions for an input to lie within the limits."""
+        return tuple(
+            sp.Le(low, high, evaluate=False)
+            for entry, (lo, hi) in zip(u, self.derivation.problem.limits or (), strict=False)
+            for low, high in ((lo, entry), (entry, hi))
+            if not (low.is_infinite or high.is_infinite)
+        )
+
     def when_free(
         self, holds: sp.Basic, given: Sequence[sp.Basic] = (), extra: Sequence[sp.Symbol] = ()
     ) -> Claim:

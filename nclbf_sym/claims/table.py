@@ -32,15 +32,15 @@ class Check:
 
 def checks(problem: Problem) -> list[Check]:
     """The claims that apply to this problem."""
-    sound = ("eta1", "eta2")
-    safe = ("well-defined", *sound, "disjoint", "barrier-drift")
+    regular = ("well-defined",)  # a jump in f can hold a run still where f is not zero
+    safe = (*regular, "eta1", "eta2", "disjoint", "barrier-drift")
     timed = SAFETY if problem.sample_time is not None else ()
     # fmt: off
     table = [
         Check("well-defined", plant.well_defined, BOTH,
               "f and g are defined and locally Lipschitz"),
         Check("equilibrium", plant.equilibrium, CONVERGENCE,
-              "an allowed input holds the plant at the goal"),
+              "the holding input keeps the plant at the goal and is within any limits"),
         Check("input-rank", plant.input_rank, (),
               "g has full column rank"),
         Check("eta1", geometry.eta1, BOTH,
@@ -60,11 +60,12 @@ def checks(problem: Problem) -> list[Check]:
         Check("lyapunov-drift", drift.lyapunov_drift, CONVERGENCE,
               "where L_g = 0 outside the buffers, L_f <= 0"),
         Check("lyapunov-detectable", detectability.lyapunov_detectable, CONVERGENCE,
-              "a run that stays on L_g = 0 tends to the goal"),
+              "a run that stays on L_g = 0 tends to the goal", False, regular),
         Check("barrier-detectable", detectability.barrier_detectable, CONVERGENCE,
-              "no run stays on B_g = 0 in the buffer", True),
+              "no run stays on B_g = 0 in the buffer", True, regular),
         Check("no-stall", stalls.no_stall, CONVERGENCE,
-              "the closed loop rests nowhere on L_g = 0 but at the goal"),
+              "the closed loop rests nowhere on L_g = 0 but at the goal", False,
+              (*regular, "equilibrium")),
         Check("no-trap", traps.no_trap, CONVERGENCE,
               "no rest point on the surface attracts runs", True, ("eta2",)),
         Check("strict-decrease", drift.strict_decrease, (),

@@ -22,6 +22,7 @@ def test_the_linear_example_is_safe(tmp_path):
     result = verify(load(EXAMPLES / "linear.toml"), smtlib=tmp_path / "queries")
     assert (result.safety, result.convergence, result.exit_status) == ("proved", "sampled", 0)
     assert 0.0026 <= result.largest_sample_time < 0.0052
+    assert any("covers only samples where L <= 55.2" in note for note in result.notes)
     assert verdicts(result, "no-trap") == verdicts(result, "cap-unreachable") == ["proved"]
     assert all(claim.scope for claim in result.claims)
     assert json.loads(json.dumps(result.to_json(), allow_nan=False))["format"] == 1
@@ -64,7 +65,7 @@ def test_claims_left_out_prove_nothing():
 def test_a_spent_budget_proves_nothing():
     problem = plant("-x1*(x1 - sin(x1))^2", "u")
     assert decide(problem, "lyapunov-detectable").verdict != "refuted"
-    [claim] = verify(problem, timeout=1e-6, only=["lyapunov-detectable"]).claims
+    [claim] = verify(problem, timeout=1e-6, only=["lyapunov-drift"]).claims
     assert claim.verdict == "unknown" and claim.reason
 
 
@@ -189,7 +190,24 @@ def test_input_rank():
         ("u", LQR, "proved"),
         ("-x1 + u", "", "proved"),
         ("x1 + u", "", "refuted"),
+        ("x1 + pi*u", "", "refuted"),
+        ("sin(x1) + (2 + cos(x1))*u", "", "refuted"),
+        ("-x1/2 + u/(3 + x1)", "", "proved"),
     ],
 )
 def test_stalls(second, more, verdict):
     assert decide(plant("x2", second, more=more), "no-stall").verdict == verdict
+
+
+def test_dry_friction_proves_nothing_about_runs():
+    """The mass sticks wherever x2 = 0 and |x1| < 1, although f is not zero there."""
+    problem = plant("x2", "-x1 - sign(x2) + u", more=ball([0.7, 0], 0.1))
+    names = ["lyapunov-detectable", "barrier-detectable", "no-stall"]
+    result = verify(problem, only=names)
+    assert [verdicts(result, name) for name in names] == [["unknown"]] * 3
+
+
+def test_no_stall_is_not_refuted_by_an_input_that_the_limits_forbid():
+    result = verify(plant("x2", "u", more="[limits]\nu = [1, 2]"), only=["no-stall"])
+    assert verdicts(result, "equilibrium") == ["refuted"]
+    assert verdicts(result, "no-stall") == ["unknown"]

@@ -179,3 +179,18 @@ def test_moving_the_whole_problem_moves_its_runs_and_keeps_its_verdicts():
         assert first.outcome == second.outcome == "converged"
         assert second.time == pytest.approx(first.time, abs=2e-3)
         assert floats(second.final) - [7.5, 20] == pytest.approx(first.final, abs=1e-4)
+
+
+def test_the_sample_time_covers_runs_that_leave_the_domain():
+    """Runs spiral out of the flat domain, and the input computed beyond x2 = 1.6 is huge."""
+    wall = "5000*min(1, 100*max(x2 - 1.6, 0))"
+    rows = (f"-20*x2 + x1*{wall} + u1", f"20*x1 + x2*{wall} + u2")
+    problem = plant(*rows, **TWO, more=ball([2, 0.7], 0.25) + "[controller]\nsample_time = 9e-5")
+    problem = replace(problem, domain=(problem.domain[0], (-sp.S.One, sp.S.One)))
+    assert simulate(problem, [[5, 0]], horizon=1).runs[0].outcome == "collided"
+    assert decide(problem, "sample-time").verdict == "unknown"
+
+
+def test_a_pole_beyond_the_domain_narrows_the_scope_of_the_sample_time():
+    finding = decide(plant("u1", "1/(x1 + 6) + u2", **TWO, more=ball([2, 1], 0.5)), "sample-time")
+    assert finding.verdict == "proved" and "in the box" in finding.scope
