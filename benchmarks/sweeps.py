@@ -1,6 +1,6 @@
 """The speed of a sweep on one core, beside the same loop in Python and in C.
 
-    python benchmarks/sweeps.py [--starts 1000]
+    python benchmarks/sweeps.py [--starts 500]
 
 All three run the paper's linear example from the same starts, with the exported controller, the
 same Runge-Kutta pair and error test, and the same running figures. The two plain loops check
@@ -105,7 +105,7 @@ def plain_loops(derivation, folder):
     return (lambda start: python_run(module, start)), c_run
 
 
-def best_times(jobs, repeats=5):
+def best_times(jobs, repeats=3):
     """The jobs take turns, so that a busy machine slows them alike."""
     best = [math.inf] * len(jobs)
     for _ in range(repeats):
@@ -126,7 +126,7 @@ def peak_memory(job):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--starts", type=int, default=1000)
+    parser.add_argument("--starts", type=int, default=500)
     count, derivation = parser.parse_args().starts, derive(load(EXAMPLE))
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as core:
         in_python, in_c = plain_loops(derivation, Path(folder))

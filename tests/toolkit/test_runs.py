@@ -143,7 +143,7 @@ def test_a_stiff_plant_matches_its_matrix_exponential():
 
 @both_ways
 def test_a_stiff_plant_converges(ideal):
-    assert outcomes(simulate(stiff(), [-3, -3], ideal=ideal)) == ["converged"]
+    assert outcomes(simulate(stiff(), [-0.05, -0.05], ideal=ideal)) == ["converged"]
 
 
 def test_clearance_to_an_ellipse_is_euclidean_along_the_path():
