@@ -32,7 +32,7 @@ def well_defined(s: Subject, prover: Prover) -> Finding:
 
 def equilibrium(s: Subject, prover: Prover) -> Finding:
     d = s.derivation
-    drift = [sp.expand(entry) for entry in at_goal(d.problem, sp.ImmutableMatrix(d.f))]
+    drift = [sp.cancel(entry) for entry in at_goal(d.problem, sp.ImmutableMatrix(d.f))]
     allowed = s.allowed(d.hold)
     if any(entry.is_real is False or entry is sp.nan for entry in drift):
         result = Result("refuted", "exact evaluation", reason="the plant is undefined at the goal")
