@@ -12,6 +12,7 @@ from nclbf_sym.claims.loop import Loop
 from nclbf_sym.derivation.geometry import Oval
 from nclbf_sym.derivation.numeric import Array, floats, rounded
 from nclbf_sym.derivation.steps import dot
+from nclbf_sym.problem.model import Box
 from nclbf_verify import Ellipsoid, Interval, enclosure, inside
 from nclbf_verify.calculus import jacobian
 
@@ -19,9 +20,16 @@ Enclosure = Callable[[Sequence[Interval]], list[Interval]]
 
 
 class HeldStep:
-    """Tests that no step of up to `time` from a box's states enters the box's obstacle."""
+    """Tests that no step of up to `time` from a box's states enters the box's obstacle.
 
-    def __init__(self, loop: Loop) -> None:
+    Free samples count in `box`, where L is at most `level`. There `drift_bound` must bound
+    L_f / |L_g| from above.
+    """
+
+    def __init__(
+        self, loop: Loop, box: Box, level: float, drift_bound: Callable[[Boxes], Array]
+    ) -> None:
+        self.box, self.level, self._drift_bound = box, level, drift_bound
         self.loop, d = loop, loop.derivation
         self._u = [sp.Dummy(f"u{j}", real=True) for j in range(len(d.hold))]
         rows = zip(d.f, d.problem.g.tolist(), strict=True)
@@ -29,9 +37,6 @@ class HeldStep:
         self._field = enclosure(self._formulas, (*d.problem.states, *self._u))
         self._eta1 = column([b.eta1 for b in d.barriers])
         self._radius = column([b.r for b in d.barriers]).sqrt()
-        self.drift_bound: Callable[[Boxes], Array] = lambda boxes: np.full(len(boxes), np.inf)
-        # Samples count in this box, where L is at most this level.
-        self.box, self.level = loop.working_box, math.inf
 
     def velocity(self, boxes: Boxes, u: list[Interval], time: Array | float) -> list[Interval]:
         """The velocities met within `time`; unbounded where Picard's test of the path fails."""
@@ -61,7 +66,7 @@ class HeldStep:
 
     def from_free(self, boxes: Boxes, time: Array | float) -> Mask:
         loop = self.loop
-        known = {loop.law.terms.drift: Interval(-np.inf, self.drift_bound(boxes))}
+        known = {loop.law.terms.drift: Interval(-np.inf, self._drift_bound(boxes))}
         free = loop.flow_range(boxes, buffer=False, known=known)
         velocity = self.velocity(boxes, free.u, time)
         # In the obstacle's own norm, the step is shorter than the gap.

@@ -48,15 +48,18 @@ def sample_time(s: Subject, prover: Prover) -> Finding:
 
 def _widest(s: Subject, prover: Prover) -> tuple[HeldStep, str]:
     """The test and its scope. Runs often leave the domain, but seldom a level set of L."""
-    step, basin = HeldStep(s.loop), s.loop.level_set(s.loop.working_box)
-    step.box, step.level = basin.bounds(), float(Interval.of(basin.level).hi)
-    step.drift_bound = _drift_bound(s, prover, step.box)
+
+    def over(box: Box, level: float) -> HeldStep:
+        return HeldStep(s.loop, box, level, _drift_bound(s, prover, box))
+
+    basin = s.loop.level_set(s.loop.working_box)
+    step = over(basin.bounds(), float(Interval.of(basin.level).hi))
     whole = outer_boxes([step.box], [0])
     if cover(whole, lambda boxes: step.from_free(boxes, SHORTEST), 10_000, prover):
         return step, f"samples where L <= {step.level:g}, which holds the domain and the buffers"
-    step.box, step.level = s.loop.working_box, math.inf
-    step.drift_bound = _drift_bound(s, prover, step.box)
-    return step, "samples in the box that holds the domain and the buffers"
+    return over(
+        s.loop.working_box, math.inf
+    ), "samples in the box that holds the domain and the buffers"
 
 
 def _largest(s: Subject, prover: Prover, step: HeldStep, known: float) -> tuple[float | None, str]:

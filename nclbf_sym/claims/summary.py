@@ -50,6 +50,6 @@ def _notes(problem: Problem, result: Verification) -> Iterator[str]:
     if result.convergence == "proved":
         yield "Convergence is proved in continuous time, from every start in the domain."
     elif result.convergence == "sampled":
-        yield "Convergence is not proved: no claim that it needs fails, but they do not imply it."
+        yield "Convergence is not proved: none of its claims is refuted, but they do not imply it."
     if refuted("domain-invariant") and result.convergence != "proved":
         yield "Runs can leave the domain, and most claims say nothing of states outside it."

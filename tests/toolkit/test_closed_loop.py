@@ -11,10 +11,11 @@ from support import EXAMPLES, ball, decide, plant
 
 from nclbf_sym import derive, load, simulate, verify
 from nclbf_sym.claims.boxes import Boxes
+from nclbf_sym.claims.held_step import HeldStep
 from nclbf_sym.claims.loop import Loop
 from nclbf_sym.derivation.geometry import Oval
 from nclbf_sym.derivation.numeric import floats
-from nclbf_sym.problem import LAWS
+from nclbf_sym.problem import LAWS, loads
 
 LINEAR = load(EXAMPLES / "linear.toml")
 TWO = {"inputs": ("u1", "u2"), "side": 5}
@@ -108,14 +109,12 @@ def test_no_held_step_collides_at_a_proved_sample_time(seed):
 
 
 def test_a_held_step_of_a_nonlinear_plant_lies_in_its_enclosure():
-    from nclbf_sym.claims.held_step import HeldStep
-
     d = derive(load(EXAMPLES / "friction.toml"))
     loop, field = Loop(d), sp.lambdify([d.problem.states], list(d.f))
     points = loop.in_box(d.problem.domain, 20)
     boxes = Boxes(points - 0.01, points + 0.01, np.zeros(20, int))
     u = loop.flow_range(Boxes.at(points), buffer=False).u
-    velocity = HeldStep(loop).velocity(boxes, u, 0.01)
+    velocity = HeldStep(loop, d.problem.domain, np.inf, lambda _: np.inf).velocity(boxes, u, 0.01)
     for k, x in enumerate(points):
         push = np.array([0, u[0].lo[k]])
         end = solve_ivp(lambda _, y, p=push: field(y) + p, (0, 0.01), x, rtol=1e-10).y[:, -1]
@@ -160,8 +159,6 @@ def test_a_spiral_leaves_a_square_domain():
 
 
 def test_moving_the_whole_problem_moves_its_runs_and_keeps_its_verdicts():
-    from nclbf_sym.problem import loads
-
     def moved(a, b):
         return loads(f"""
             inputs = ["u1", "u2"]
