@@ -14,16 +14,44 @@ def at_goal(problem: Problem, matrix: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
 
 
 def holding_input(problem: Problem) -> Vector:
-    """The least input with f + g u = 0 at the goal, or zeros if there is none."""
+    """The least input with f + g u = 0 at the goal, or zeros if there is none.
+
+    Where an input would pass its limit and others can make up for it, it is pinned there.
+    """
     none = (sp.S.Zero,) * len(problem.inputs)
     f, g = at_goal(problem, problem.f), at_goal(problem, problem.g)
-    if f.is_zero_matrix or not all(entry.is_real for entry in [*f, *g]):
+    if not all(entry.is_real for entry in [*f, *g]):
         return none
-    hold = -g.pinv() * f
+    least = hold = _least_input(f, g, {})
+    pinned: dict[int, sp.Expr] = {}
+    while hold is not None and problem.limits is not None:
+        excess = floats(problem.limits) * [1, -1] + floats(hold)[:, None] * [-1, 1]
+        j, end = divmod(int(excess.argmax()), 2)
+        if excess[j, end] <= 0:
+            return hold
+        pinned[j] = problem.limits[j][end]
+        hold = _least_input(f, g, pinned)
+    return least or none
+
+
+def _least_input(f: sp.Matrix, g: sp.Matrix, pinned: dict[int, sp.Expr]) -> Vector | None:
+    hold = sp.Matrix([pinned.get(j, 0) for j in range(g.cols)])
+    rest = f + g * hold
+    if rest.is_zero_matrix:
+        return tuple(hold)
+    free = [j for j in range(g.cols) if j not in pinned]
+    near, rows = floats(g)[:, free], list[int]()
+    for k in range(g.rows if free else 0):
+        if np.linalg.matrix_rank(near[[*rows, k]]) > len(rows):
+            rows.append(k)
+    if rows:
+        A, b = g.extract(rows, free), -rest.extract(rows, [0])
+        values = A.LUsolve(b) if A.is_square else A.T * (A * A.T).LUsolve(b)
+        for j, value in zip(free, values, strict=True):
+            hold[j] = value
     # Only a screen: the `equilibrium` claim decides exactly whether the goal is held.
-    if any(abs(entry.evalf(50)) > 1e-40 for entry in f + g * hold):
-        return none
-    return tuple(hold)
+    held = all(abs(entry.evalf(50)) < 1e-40 for entry in f + g * hold)
+    return tuple(hold) if held else None
 
 
 def linearisation(problem: Problem) -> tuple[Array, Array]:

@@ -23,7 +23,8 @@ THREE_INPUTS = plant(
     more="[[obstacles]]\ncenter = [2, 1, 0]\nshape = [[3, 1, 0], [1, 2, 0], [0, 0, 1]]\n"
     "gain = [3, 5, 8]\n[controller]\nlyapunov = [[2, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]\n",
 )
-PLANTS = [load(EXAMPLES / "linear.toml"), load(EXAMPLES / "friction.toml"), THREE_INPUTS]
+COUPLED = plant("u1 + 2*cos(x1)*u2", "u2", inputs=("u1", "u2"), side=4, more=ball([2, 1], 0.5))
+PLANTS = [load(EXAMPLES / "linear.toml"), load(EXAMPLES / "friction.toml"), THREE_INPUTS, COUPLED]
 
 
 def evaluate(d, outputs, points):
@@ -161,6 +162,12 @@ def test_the_holding_input_is_fed_forward_and_clipped():
     assert derive(problem).controller().control((1, 0)) == pytest.approx([-4.905 * math.sin(1)])
     limited = replace(problem, limits=((sp.Integer(-3), sp.Integer(3)),))
     assert derive(limited).controller().control((1, 0)) == (-3,)
+
+
+def test_a_spare_input_makes_up_for_one_at_its_limit():
+    problem = plant("1 + u1 + u2", inputs=("u1", "u2"))
+    assert derive(problem).hold == (-sp.S.Half, -sp.S.Half)
+    assert derive(replace(problem, limits=((sp.S.Zero, sp.S.One), (-sp.oo, sp.oo)))).hold == (0, -1)
 
 
 @pytest.mark.parametrize("given", ["", "eta1 = 40", "w = 0.2", "eta2 = 30", "eta1 = 40\nw = 0"])
