@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-# Byte-compiling every module of every dependency would double the time to install.
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
+# Quicker than pip's own pass: every core, and none of the dependencies' test suites.
+COMPILE = $(BIN)/python -m compileall -qq -j0 -x '/tests/' $(VENV)/lib nclbf_sym verify || true
 
 .PHONY: demo test
 
@@ -20,8 +21,10 @@ $(BIN)/python:
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(INSTALL) -e .
+	$(COMPILE)
 	touch $@
 
 $(VENV)/installed-for-tests: pyproject.toml | $(BIN)/python
 	$(INSTALL) -e ".[test]"
+	$(COMPILE)
 	touch $@ $(VENV)/installed
