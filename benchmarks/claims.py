@@ -72,11 +72,8 @@ def main() -> None:
         claims = verify(problem).claims
         core = [claim for claim in claims if claim.name in ASSUMPTIONS]
         spent[name] = [sum(claim.seconds for claim in part) for part in (core, claims)]
-        print(
-            f"{name}: assumptions {spent[name][0] / unit:.2f} x, all {spent[name][1] / unit:.2f} x;",
-            dict(Counter(claim.verdict for claim in core)),
-            flush=True,
-        )
+        ratios = "assumptions {:.2f} x, all {:.2f} x".format(*(t / unit for t in spent[name]))
+        print(f"{name}: {ratios}", dict(Counter(claim.verdict for claim in core)), flush=True)
     few, many = spent["10 obstacles"], spent["100 obstacles"]
     print(
         f"100 obstacles over 10: assumptions {many[0] / few[0]:.1f} x, all {many[1] / few[1]:.1f} x"
