@@ -46,7 +46,7 @@ def _notes(problem: Problem, result: Verification) -> Iterator[str]:
         elif problem.sample_time is None:
             yield "Safety is proved in continuous time only: no sample time is proved."
         if result.largest_sample_time:
-            yield f"With sampling, the proof covers only {result.named('sample-time')[0].scope}."
+            yield f"The sample-time proof covers only {result.named('sample-time')[0].scope}."
     if result.convergence == "proved":
         yield "Convergence is proved in continuous time, from every start in the domain."
     elif result.convergence == "sampled":
