@@ -32,7 +32,7 @@ def input_limits(s: Subject, prover: Prover, index: int) -> Finding:
     if certain.any():
         advice = (
             "The limits void the guarantee, since the clipped input lets a run near the obstacle "
-            "here: widen them, or lower the gain."
+            "here: widen them, or lower gamma and the gain, as `nclbf design` does."
         )
         return s.refutation(worst.lo[certain][0], BUFFER_SCOPE, advice)
     if cover(loop.around_surfaces([index]), settled, 400_000, prover):

@@ -149,8 +149,9 @@ def _drift_bound(s: Subject, prover: Prover, box: Box) -> Callable[[Boxes], Arra
         K = rounded(factor * seen * math.sqrt(g.cols), 1, math.ceil)
         options = (sp.Le(d.L_f, K * sign * e, evaluate=False) for e in d.L_g for sign in (1, -1))
         claim = replace(s.when_free(sp.Or(*options)), box=dict(zip(s.states, box, strict=True)))
-        if prover.decide(claim, seconds=prover.remaining / 6).verdict == "proved":
-            bound = float(Interval.of(K).hi)
+        verdict = prover.decide(claim, seconds=prover.remaining / 6).verdict
+        if verdict != "refuted":
+            bound = float(Interval.of(K).hi) if verdict == "proved" else math.inf
             break
     return lambda boxes: np.full(len(boxes), bound)
 
