@@ -38,12 +38,12 @@ def strict_decrease(s: Subject, prover: Prover) -> Finding:
     level = basin.level
     box = dict(zip(s.states, basin.bounds(), strict=True))
     within = (sp.Le(d.L, level, evaluate=False),)
-    entries = [*d.problem.f, *d.problem.g, *d.problem.guards]
+    entries = [*d.problem.f, *d.problem.g]
     result = prover.decide(Claim(s.states, s.decreasing, (*zero(d.L_g), *within), box))
     if result.verdict == "proved":
         rest = (
             box_inside(d.problem.domain, basin),
-            prover.well_defined(entries, s.states, box, within),
+            prover.well_defined(entries, s.states, box, within, guards=d.problem.guards),
         )
         if any(part.verdict != "proved" for part in rest):
             result = Result("unknown", "", reason="the plant may be ill-defined on that level set")

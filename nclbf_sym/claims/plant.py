@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import sympy as sp
@@ -14,19 +15,20 @@ from nclbf_verify import Claim, Prover, Result, positive_definite
 
 def well_defined(s: Subject, prover: Prover) -> Finding:
     d = s.derivation
-    entries = [e for e in dict.fromkeys([*d.problem.f, *d.problem.g, *d.problem.guards]) if e != 0]
+    entries = [e for e in dict.fromkeys([*d.problem.f, *d.problem.g]) if e != 0]
+    check = partial(prover.well_defined, entries, s.states, guards=d.problem.guards)
     advice = (
         "Shrink the domain to leave this state out, or smooth the term there, "
         "as tanh(k*x) does for sign(x)."
     )
     around = dict(zip(s.states, s.loop.working_box, strict=True))
-    result = prover.well_defined(entries, s.states, around, seconds=prover.remaining / 2)
+    result = check(around, seconds=prover.remaining / 2)
     if result.verdict != "proved":
-        result = prover.well_defined(entries, s.states, s.domain)
+        result = check(s.domain)
         for index in range(len(d.barriers)):
             if result.verdict == "proved" and s.loop.sticks_out(index):
                 buffer = s.in_buffer(index, sp.true)
-                result = prover.well_defined(entries, s.states, buffer.box, buffer.given)
+                result = check(buffer.box, buffer.given)
     return s.finding(result, "the domain and every buffer" if d.barriers else "the domain", advice)
 
 

@@ -16,6 +16,9 @@ PENDULUM = R(981, 100) * sin(x) - y / 10
 SKEW = Eq(R(1234567, 10**5) * x + R(412345, 10**5) * y, 0)
 QUARTIC = And(x**4 + (y - 2) ** 2 < 1, x > 0)
 TINY = R(1, 10**30)
+CUSP = abs(x**3 + x - 1)
+# Positive for small x > 0, where sympy's own digits make them zero or negative.
+LOG_GAP, ANGLE_GAP = log(sp.cosh(x)) - x**3, sp.acos(1 - x) - x
 
 
 def claim(holds, *given, box=None):
@@ -66,6 +69,8 @@ TRUE = {
     "sine up to pi": claim(sin(x) >= 0, box={x: (0, pi)}),
     "close constant": claim(x < pi + TINY, x <= 4 * sp.atan(y), box={y: (0, 1)}),
     "wavy": claim(sin(5 * x) * cos(3 * y) + sin(x * y) * exp(-(x**2)) < 2, box=SQUARE),
+    "logarithm near 1": claim(sp.sign(LOG_GAP) > 0, Eq(x, R(1, 10**6))),
+    "angle near 0": claim(abs(ANGLE_GAP) + y**2 >= ANGLE_GAP, Eq(x, TINY**2)),
     "factor that cannot vanish": claim(Eq(y, 0), Eq(y * (2 + cos(x)), 0)),
 }
 
@@ -95,6 +100,9 @@ FALSE = {
     "narrow bump": claim(exp(-(10**8) * (x - R(1, 3)) ** 2) < R(1, 2), box=SQUARE),
     "corner": claim(x + y < 4, box=SQUARE),
     "negative base": claim(x**y > 0, box={x: (-2, -1), y: (2, 3)}),
+    "related roots at zero": claim(CUSP ** R(7, 10) * (3 + x) + CUSP ** R(7, 20) > 0, box=SQUARE),
+    "logarithm near 1": claim(sp.sign(LOG_GAP) * (1 + y**2) <= 0, Eq(x, R(1, 10**6))),
+    "angle near 0": claim(sp.atan(sp.acos(1 - x)) <= 0, Eq(x, TINY**2)),
     "no conditions": claim(sp.false),
 }
 

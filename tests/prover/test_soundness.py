@@ -17,7 +17,8 @@ def test_generated_claims_get_their_verdict_and_cvc5_concurs(seed, tmp_path):
     _, claim, verdict = BENCHMARK["generated"](seed)
     result = Prover(30, tmp_path).decide(claim)
     assert result.verdict == verdict
-    opinions = [BENCHMARK["cvc5_opinion"](None, path) for path in tmp_path.iterdir()]
+    queries = tmp_path.glob("query-[0-9]*")
+    opinions = [BENCHMARK["cvc5_opinion"](None, path) for path in queries]
     assert "contradicts" not in opinions
     assert opinions or not (verdict == "proved" and "z3" in result.method)
 

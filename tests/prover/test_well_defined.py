@@ -2,6 +2,7 @@
 
 import pytest
 import sympy as sp
+from support import decide, plant
 from sympy import Max, Piecewise, cos, exp, log, sign, sin, sqrt, tan, tanh
 from sympy import Rational as R
 
@@ -89,3 +90,15 @@ def test_conditions_restrict_the_region():
 
 def test_a_jump_outside_the_box_is_no_fault():
     assert check(Piecewise((1, x <= 2), (0, True))).verdict != "refuted"
+
+
+@pytest.mark.parametrize("name", ["well-defined", "strict-decrease"])
+def test_a_cancelled_root_may_be_steep(name):
+    assert decide(plant("-x1*sqrt(abs(x1))^2 + u"), name).verdict == "proved"
+
+
+def test_a_cancelled_root_must_be_defined():
+    problem = plant("-sqrt(x1)^2 + u")
+    finding = decide(problem, "well-defined")
+    assert finding.verdict == "refuted" and finding.witness["x1"] < 0
+    assert decide(problem, "strict-decrease").verdict == "unknown"

@@ -18,10 +18,11 @@ from . import lemmas
 from .algebra import as_power
 from .calculus import symbols_of
 from .claim import Unsupported
-from .exact import SMOOTH, ball, float_bounds, precision
+from .exact import SMOOTH, Sealed, ball, float_bounds, precision
 from .formula import Formula, all_of, atom, either, negation, rewrite
 from .interval import Interval, quiet
 from .lemmas import X, at_most, equal, less, when
+from .substitution import replaced
 
 HIGHEST_ROOT, HIGHEST_ORDER, MOST_PAIRS, MOST_BITS = 8, 9, 6, 1024
 _IN_OTHER_TERMS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
@@ -58,6 +59,16 @@ class Abstraction:
         self._anchors = arguments  # f(c) in a claim suggests that it is tight at c
         self._relate()
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the facts say everything, so that no solution is spurious."""
+        return not self._applications and sp.pi not in self._pure
+
+    @property
+    def meanings(self) -> dict[sp.Symbol, sp.Expr]:
+        """The term that each new variable stands for."""
+        return {y: node for node, y in reversed(self._pure.items()) if y.is_Dummy}
+
     def pure(self, node: sp.Expr) -> sp.Expr:
         """A polynomial with rational coefficients that stands for an expression."""
         if node.is_Symbol or node.is_Rational:
@@ -69,6 +80,8 @@ class Abstraction:
             elif count > 1 or node.is_Pow and node.exp.is_Integer and node.exp >= 0:
                 base, count = (base, count) if count > 1 else node.args
                 self._pure[node] = self.pure(base) ** count
+            elif isinstance(node, Sealed):
+                self._pure[node] = self.pure(node.term)
             elif node.func in _IN_OTHER_TERMS:
                 self._pure[node] = self.pure(_IN_OTHER_TERMS[node.func](*node.args))
             else:
@@ -131,7 +144,7 @@ class Abstraction:
         for k, ((function, argument), a) in enumerate(present.items()):
             for identity, partners in _IDENTITIES.get(function, ()):
                 if any((partner, argument) in present for partner in partners):
-                    parts = [self.pure(partner(argument)) for partner in partners]
+                    parts = [self._value(partner, argument) for partner in partners]
                     self.facts.append(identity(a.y, *parts))
             siblings = [b for b in present.values() if b.function == a.function]
             if len(siblings) > MOST_PAIRS:
@@ -160,15 +173,25 @@ class Abstraction:
         if all(c == int(c) and abs(c) <= 4 and rest in arguments for c, rest in pieces):
             names = {sp.Dummy(real=True): piece for piece in pieces}
             whole = function(sp.Add(*(c * name for name, (c, _) in names.items())))
-            parts = {name: rest for name, (_, rest) in names.items()}
             if function is sp.exp:
-                value = sp.Mul(*(self.pure(sp.exp(rest)) ** c for c, rest in pieces))
+                value = sp.Mul(*(self._value(sp.exp, rest) ** c for c, rest in pieces))
                 top, bottom = sp.fraction(value)
                 yield equal(a.y * bottom, top)
                 return
-            yield equal(a.y, self.pure(sp.expand_trig(whole).xreplace(parts)))
-            for rest in parts.values():
-                yield equal(self.pure(sp.sin(rest)) ** 2 + self.pure(sp.cos(rest)) ** 2, 1)
+            waves = {
+                wave(name): self._value(wave, rest)
+                for name, (_, rest) in names.items()
+                for wave in (sp.sin, sp.cos)
+            }
+            yield equal(a.y, sp.expand_trig(whole).xreplace(waves))
+            for name in names:
+                yield equal(waves[sp.sin(name)] ** 2 + waves[sp.cos(name)] ** 2, 1)
+
+    def _value(self, function: type, argument: sp.Expr) -> sp.Expr:
+        """A function's value for use in an identity, which must hold also where the argument is
+        undefined. So exp(log(x)/10) must not become x^(1/10), which is 0 at x = 0."""
+        partial = argument.has(sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh)
+        return self.pure(function(argument, evaluate=not (partial and symbols_of(argument))))
 
     @quiet
     def refine(self, value: Callable[[sp.Expr], float]) -> bool:
@@ -183,7 +206,7 @@ class Abstraction:
             if abs(at) > 2 and a.function.func in lemmas.INCREASING:
                 self.facts.append(lemmas.tails(a.function, a.x, a.y, at))
             if a.function == sp.tan(X) and a.misses == 2:
-                sine, cosine = (self.pure(f(a.argument)) for f in (sp.sin, sp.cos))
+                sine, cosine = (self._value(f, a.argument) for f in (sp.sin, sp.cos))
                 self.facts.append(_tangent(a.y, sine, cosine))
             for anchor in self._anchors_for(a, at):
                 self._expand(a, anchor, at)
@@ -236,7 +259,7 @@ def _distance(anchor: sp.Expr, at: float) -> float:
 
 
 def _is_special(a: _Application, point: sp.Expr) -> bool:
-    return not a.function.xreplace({X: point}).has(a.function.func)
+    return not replaced(a.function, {X: point}).has(a.function.func)
 
 
 def _tangent(t: sp.Expr, s: sp.Expr, c: sp.Expr) -> Formula:

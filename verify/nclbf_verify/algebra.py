@@ -16,6 +16,7 @@ from .calculus import symbols_of
 from .claim import Unsupported
 from .exact import fraction, rational, sign
 from .matrices import Exact
+from .substitution import replaced, sealed
 
 Monomial = tuple[tuple[sp.Expr, int], ...]
 Terms = dict[Monomial, sp.Expr]
@@ -117,8 +118,9 @@ def size(expression: sp.Basic) -> int:
 @lru_cache(maxsize=4096)
 def tidy(expression: sp.Expr) -> sp.Expr:
     """Expand where that cancels something. Otherwise the given form suits intervals better."""
-    changes = {k: k.func(*map(tidy, k.args)) for k in kernels(expression) if k.args}
-    expression = expression.xreplace({k: new for k, new in changes.items() if new != k})
+    changes = {k: sealed(k.func(*map(tidy, k.args))) for k in kernels(expression) if k.args}
+    if changes := {k: new for k, new in changes.items() if new != k}:
+        expression = replaced(expression, changes)
     parts = terms(expression)
     left = {kernel for monomial in parts for kernel, _ in monomial}
     cancelled = any(symbols_of(kernel) for kernel in kernels(expression) - left)

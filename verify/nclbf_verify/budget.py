@@ -14,7 +14,7 @@ SOFT_SHARE = 0.85
 def prove(claim: Claim, timeout: float = 10, smtlib: Path | str | None = None) -> Result:
     """Decide a claim in a child process, which is killed after `timeout` seconds.
 
-    The solver's queries are written to the folder `smtlib`, if one is given.
+    The claim and z3's queries are written to the folder `smtlib`, if one is given.
     """
     with Worker(Path(smtlib) if smtlib else None) as worker:
         try:

@@ -19,5 +19,8 @@ class Clock:
         if not self.remaining:
             raise OutOfTime
 
+    def extend(self, seconds: float) -> None:
+        self._end += seconds
+
     def capped(self, seconds: float | None) -> "Clock":
         return self if seconds is None else Clock(min(seconds, self.remaining))

@@ -28,6 +28,33 @@ def precision(bits: int) -> Iterator[None]:
         ctx.prec = before
 
 
+class Sealed(sp.AtomicExpr):  # type: ignore[misc]
+    """A nonzero constant that sympy cannot look into, and whose digits it gets from Arb."""
+
+    term: sp.Expr
+    is_number = is_real = is_nonzero = is_commutative = True
+
+    def __new__(cls, term: sp.Expr) -> Sealed:
+        self: Sealed = super().__new__(cls)
+        self.term = term
+        return self
+
+    def _hashable_content(self) -> tuple[sp.Expr]:
+        return (self.term,)
+
+    def _sympystr(self, _: object) -> str:
+        return str(self.term)
+
+    def _eval_evalf(self, bits: int) -> sp.Float | None:
+        for spare in (64, 512, 8192):
+            with precision(bits + spare):
+                value = ball(self.term)
+                if value.rel_accuracy_bits() > bits:
+                    mantissa, shift = map(int, value.mid().man_exp())
+                    return sp.Float(mantissa, precision=bits) * sp.Float(2, precision=bits) ** shift
+        return None
+
+
 def fraction(number: sp.Rational) -> fmpq:
     return fmpq(int(number.p), int(number.q))
 
@@ -42,6 +69,8 @@ def ball(constant: sp.Expr) -> arb:
         return arb(fraction(constant))
     if constant.is_Float:
         return ball(sp.Rational(constant))
+    if isinstance(constant, Sealed):
+        return ball(constant.term)
     if constant is sp.pi:
         return arb.pi()
     if constant is sp.E:

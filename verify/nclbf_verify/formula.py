@@ -10,6 +10,7 @@ import sympy as sp
 
 from .calculus import symbols_of
 from .exact import sign
+from .substitution import replaced
 
 T = TypeVar("T")
 Relation = Literal["<", "<=", "==", "!="]
@@ -83,7 +84,7 @@ def substitute(formula: Formula, values: Mapping[sp.Symbol, sp.Expr]) -> Formula
     def put(part: Atom) -> Formula:
         if symbols_of(part.expression).isdisjoint(values):
             return part
-        return atom(part.expression.xreplace(values), part.relation)
+        return atom(replaced(part.expression, values), part.relation)
 
     return rewrite(formula, put)
 

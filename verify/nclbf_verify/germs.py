@@ -14,6 +14,7 @@ import sympy as sp
 from .exact import sign
 from .formula import SIGNS, Formula, fold
 from .lemmas import X
+from .substitution import replaced
 from .translate import truth
 
 
@@ -64,13 +65,13 @@ def _product(a: Germ, b: Germ) -> Germ:
 
 def _smooth(function: sp.Expr, inner: Germ) -> Germ:
     """An expression in X of a germ, at whose limit it is analytic."""
-    limit, slope = function.xreplace({X: inner.limit}), function
+    limit, slope = replaced(function, {X: inner.limit}), function
     certain_sign(limit)
     if inner.order == sp.oo:
         return Germ(limit)
     for count in (1, 2):
         slope = slope.diff(X) / count
-        if certain_sign(coefficient := slope.xreplace({X: inner.limit})):
+        if certain_sign(coefficient := replaced(slope, {X: inner.limit})):
             break
     return Germ(limit, coefficient * inner.lead**count, count * inner.order)
 

@@ -15,6 +15,7 @@ import sympy as sp
 from .enclosures import enclosure
 from .formula import TRUE, Formula, all_of, atom, either, negation
 from .interval import Interval
+from .substitution import replaced
 
 X = sp.Symbol("x", real=True)
 # Rationals just below and just above pi.
@@ -156,7 +157,7 @@ def taylor(
     offset, centre = x - pure(anchor), Interval.of(anchor)
     rest = y - sp.Add(
         *(
-            pure(_derivative(function, k).xreplace({X: anchor})) * offset**k / math.factorial(k)
+            pure(replaced(_derivative(function, k), {X: anchor})) * offset**k / math.factorial(k)
             for k in range(order)
         )
     )

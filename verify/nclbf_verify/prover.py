@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +11,7 @@ from pathlib import Path
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from .algebra import size
 from .calculus import symbols_of
 from .claim import Claim, Result, Unsupported
 from .clock import Clock
@@ -22,6 +25,8 @@ from .translate import put, truth, within
 
 MANY_CONDITIONS = 6
 SAMPLES = 512
+# Writing claims may add this share to the time. The rate, in symbols and numbers, is cautious.
+EXPORT_SHARE, EXPORTED_PER_SECOND = 0.05, 20_000
 Box = Mapping[sp.Symbol, tuple[sp.Expr, sp.Expr]]
 
 
@@ -29,12 +34,14 @@ class Prover:
     """Decides claims in this process, within `seconds` of its creation for all calls together.
 
     The deadline is soft: sympy and z3 can overrun it. Run inside a `Worker` for a hard one.
-    z3's queries are written to `smtlib`/`name`-k.smt2.
+    In the folder `smtlib`, each claim is written to `name`-claim-k.smt2, and z3's queries to
+    `name`-k.smt2.
     """
 
     def __init__(self, seconds: float, smtlib: Path | None = None, name: str = "query") -> None:
         self._clock = Clock(seconds)
         self._archive = Archive(None if smtlib is None else Path(smtlib), name)
+        self._export_seconds = EXPORT_SHARE * seconds if smtlib is not None else 0.0
 
     @property
     def remaining(self) -> float:
@@ -47,7 +54,11 @@ class Prover:
 
         def run(parts: list[sp.Basic], variables: list[sp.Symbol], box: Formula) -> Result:
             given = all_of([box, *map(truth, parts[1:])])
-            return self._decide(box, given, truth(parts[0], False), variables, clock)
+            fails = truth(parts[0], False)
+            result = self._decide(box, given, fails, variables, clock)
+            if self._export_seconds > 0:
+                self._export(all_of([given, fails]), variables, result)
+            return result
 
         return _over_reals(run, [claim.holds, *claim.given], claim.variables, claim.box)
 
@@ -58,15 +69,34 @@ class Prover:
         box: Box,
         given: Sequence[Boolean] = (),
         seconds: float | None = None,
+        guards: Sequence[sp.Expr] = (),
     ) -> Result:
-        """Whether the expressions are defined and locally Lipschitz within `box` and `given`."""
+        """Whether the expressions are defined and locally Lipschitz within `box` and `given`.
+
+        The `guards` must be defined there too, but may jump or be infinitely steep.
+        """
         clock = self._clock.capped(seconds)
+        first, last = len(given), len(given) + len(guards)
 
         def run(parts: list[sp.Basic], variables: list[sp.Symbol], box: Formula) -> Result:
-            region = all_of([box, *map(truth, parts[: len(given)])])
-            return Regularity(region, variables, clock, self._archive).check(parts[len(given) :])
+            region = all_of([box, *map(truth, parts[:first])])
+            regularity = Regularity(region, variables, clock, self._archive)
+            return regularity.check(parts[last:], parts[first:last])
 
-        return _over_reals(run, [*given, *expressions], variables, box)
+        return _over_reals(run, [*given, *guards, *expressions], variables, box)
+
+    def _export(self, formula: Formula, variables: list[sp.Symbol], result: Result) -> None:
+        """Write a decided claim on an allowance of its own, so that later claims lose no time."""
+        start = time.monotonic()
+        if sum(size(part.expression) for part in atoms(formula)) < (
+            EXPORTED_PER_SECOND * self._export_seconds
+        ):
+            # A term without a polynomial form, or a number too long to print, costs only the file.
+            with contextlib.suppress(ValueError, ArithmeticError, RecursionError):
+                self._archive.keep_claim(formula, variables, result)
+        spent = time.monotonic() - start
+        self._export_seconds -= spent
+        self._clock.extend(spent)
 
     def _decide(
         self, box: Formula, given: Formula, fails: Formula, variables: list[sp.Symbol], clock: Clock

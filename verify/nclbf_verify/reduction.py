@@ -28,6 +28,7 @@ from .formula import (
     variables_in,
 )
 from .rules import Bounds, bounds, simplified, span
+from .substitution import replaced
 
 Solution = Mapping[sp.Symbol, sp.Expr]
 MOST_CASES = 24
@@ -59,7 +60,7 @@ def reduced(formula: Formula, variables: Sequence[sp.Symbol], clock: Clock) -> l
         if formula == FALSE:
             continue
         if solution:
-            solved = {**{v: tidy(e.xreplace(solution)) for v, e in solved.items()}, **solution}
+            solved = {**{v: tidy(replaced(e, solution)) for v, e in solved.items()}, **solution}
             pending.append((substitute(formula, solution), solved))
         elif choice := _choice(formula, spare):
             spare -= len(choice.parts) - 1
@@ -70,7 +71,7 @@ def reduced(formula: Formula, variables: Sequence[sp.Symbol], clock: Clock) -> l
         else:
             used = variables_in(formula)
             unused = {v: sp.S.Zero for v in variables if v not in used and v not in solved}
-            solved = {**{v: e.xreplace(unused) for v, e in solved.items()}, **unused}
+            solved = {**{v: replaced(e, unused) for v, e in solved.items()}, **unused}
             cases.append(Case(formula, tuple(v for v in variables if v in used), solved))
     return cases
 

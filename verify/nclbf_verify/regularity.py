@@ -38,11 +38,12 @@ class Regularity:
         self._methods: dict[str, None] = {}
         self._find = cache(self._search)
 
-    def check(self, expressions: Sequence[sp.Expr]) -> Result:
-        """The first fault, or else the first doubt."""
-        for test in (self._defined, self._lipschitz):
+    def check(self, expressions: Sequence[sp.Expr], guards: Sequence[sp.Expr]) -> Result:
+        """The first fault, or else the first doubt. Guards need only be defined."""
+        stages = (self._defined, [*expressions, *guards]), (self._lipschitz, expressions)
+        for test, subjects in stages:
             doubt = None
-            for result in map(test, dict.fromkeys(expressions)):
+            for result in map(test, dict.fromkeys(subjects)):
                 if result and result.verdict == "refuted":
                     return result
                 doubt = doubt or result

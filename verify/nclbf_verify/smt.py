@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
@@ -11,7 +12,8 @@ import sympy as sp
 import z3
 
 from .abstraction import Abstraction
-from .algebra import degree
+from .algebra import degree, size
+from .claim import Result
 from .clock import Clock
 from .formula import TRUE, Atom, Formula, conjuncts, fold, required, rewrite
 from .landscape import numeric
@@ -19,20 +21,44 @@ from .witness import Examiner, Witness
 
 # For each turn: the most refinements, and the seconds that the turn may take.
 TURNS = ((12, 0.3), (40, 1.0), (100, 3.0), (200, 12.0), (400, 60.0))
+LONGEST_LABEL = 20
 
 
 class Archive:
-    """Writes queries to FOLDER/NAME-k.smt2, each with the answer that z3 gave."""
+    """Writes SMT-LIB files for another solver to check."""
 
     def __init__(self, folder: Path | None, name: str) -> None:
-        self._folder, self._name, self._count = folder, name, 0
+        self._folder, self._name = folder, name
+        self._counts: Counter[str] = Counter()
 
-    def keep(self, query: str, logic: str, status: str) -> None:
+    def keep(self, query: str, logic: str, status: str, kind: str = "") -> None:
         if self._folder is not None:
-            self._count += 1
+            self._counts[kind] += 1
             self._folder.mkdir(parents=True, exist_ok=True)
             text = f"(set-logic {logic})\n(set-info :status {status})\n{query}\n(check-sat)\n"
-            (self._folder / f"{self._name}-{self._count}.smt2").write_text(text, encoding="utf-8")
+            path = self._folder / f"{self._name}{kind}-{self._counts[kind]}.smt2"
+            path.write_text(text, encoding="utf-8")
+
+    def keep_claim(self, formula: Formula, variables: Sequence[sp.Symbol], result: Result) -> None:
+        """Write the conditions for a counterexample, unreduced.
+
+        A counterexample solves any abstraction, but a proof rules out only an exact one's models.
+        """
+        abstraction, script = Abstraction(formula), _Script(variables)
+        script.add([abstraction.formula, *abstraction.facts])
+        certain = {"refuted": "sat", "proved": "unsat" if abstraction.is_exact else "unknown"}
+        model = "is a counterexample" if abstraction.is_exact else "may be spurious"
+        lines = [
+            f"; The prover's verdict: {result.verdict} ({result.method}).",
+            f"; unsat proves the claim, and a model {model}.",
+            *(
+                f"; {script.names[y]} stands for {str(term)!a}"
+                for y, term in abstraction.meanings.items()
+                if y in script.names and size(term) <= LONGEST_LABEL
+            ),
+            script.text(),
+        ]
+        self.keep("\n".join(lines), script.logic, certain.get(result.verdict, "unknown"), "-claim")
 
 
 class _Script:
@@ -42,6 +68,10 @@ class _Script:
         self.names = {variable: f"x{k}" for k, variable in enumerate(variables, 1)}
         self.linear = True
         self._assertions: list[str] = []
+
+    @property
+    def logic(self) -> str:
+        return "QF_LRA" if self.linear else "QF_NRA"
 
     def add(self, formulas: Iterable[Formula]) -> None:
         for formula in formulas:
@@ -109,12 +139,11 @@ def solving(
             script.add(map(keep, abstraction.facts[written:]))
             written, query = len(abstraction.facts), script.text()
             status, solver = _check(query, script.linear, timeouts, turn.remaining)
-            logic = "QF_LRA" if script.linear else "QF_NRA"
             if status == "unknown":
                 timeouts += 1
                 break
             if status == "unsat":
-                archive.keep(query, logic, status)
+                archive.keep(query, script.logic, status)
                 yield True
             model = solver.model()
             values = {s: model.eval(z3.Real(name), True) for s, name in script.names.items()}
@@ -123,7 +152,7 @@ def solving(
             witness = examiner.best_of(examiner.landscape.projected(point[None]))
             refined = witness is None and abstraction.refine(partial(_evaluate, floats))
             if not refined:
-                archive.keep(query, logic, status)
+                archive.keep(query, script.logic, status)
                 exact = {variable: _exact(values[variable]) for variable in variables}
                 yield witness or examiner.exactly(exact) or examiner.near(point)
                 return

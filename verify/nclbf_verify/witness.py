@@ -21,6 +21,7 @@ from .landscape import Landscape, independent, linearised, newton, numeric
 from .reduction import Case
 from .roots import find_root
 from .rules import limits, simplified
+from .substitution import replaced
 
 Point = Mapping[sp.Symbol, sp.Expr]
 # Among points at least this deep, the smallest and simplest is the best witness.
@@ -93,7 +94,7 @@ class Examiner:
         return tuple(values.values())
 
     def _completed(self, point: Point) -> Point:
-        return {**point, **{v: value.xreplace(point) for v, value in self.case.solved.items()}}
+        return {**point, **{v: replaced(value, point) for v, value in self.case.solved.items()}}
 
     def _at_root(self, point: Floats, parts: Sequence[Atom]) -> Witness | None:
         """Fix some coordinates, and prove that the equalities have a root in the others."""
@@ -107,7 +108,7 @@ class Examiner:
                 for v, x in zip(variables, point, strict=True)
                 if v not in free
             }
-            equations = [tidy(candidates[row].xreplace(fixed)) for row in rows]
+            equations = [tidy(replaced(candidates[row], fixed)) for row in rows]
             far = np.full(len(free), np.inf)
             guess = newton(numeric(equations, free), point[None, columns], -far, far)[0]
             if root := find_root(equations, free, guess.tolist()):
