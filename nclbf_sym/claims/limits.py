@@ -4,17 +4,11 @@ import numpy as np
 import sympy as sp
 
 from nclbf_sym.claims.boxes import Boxes, Mask, column, cover
+from nclbf_sym.claims.evidence import by_intervals, sampled, worst_points
 from nclbf_sym.claims.loop import SAMPLES, outer_boxes
-from nclbf_sym.claims.sliding import by_intervals, sampled
 from nclbf_sym.claims.subject import BUFFER_SCOPE, FREE_SCOPE, Subject
 from nclbf_sym.claims.verdicts import Finding
-from nclbf_sym.derivation.numeric import Array
 from nclbf_verify import Prover
-
-
-def _worst(points: Array, badness: Array, count: int = 64) -> Array:
-    order = np.argsort(-np.nan_to_num(badness, nan=-np.inf))
-    return points[order[: min(count, np.sum(badness > 0))]]
 
 
 def input_limits(s: Subject, prover: Prover, index: int) -> Finding:
@@ -26,7 +20,7 @@ def input_limits(s: Subject, prover: Prover, index: int) -> Finding:
         return (inner.H.hi < 0) | (loop.depth(boxes).lo > 0) | (inner.B_rate.hi <= 0)
 
     points = loop.in_buffer(index, 4 * SAMPLES)
-    worst = Boxes.at(_worst(points, loop.flow(points, index, buffer=True).B_rate), index)
+    worst = Boxes.at(worst_points(points, loop.flow(points, index, buffer=True).B_rate), index)
     inner = loop.flow_range(worst, buffer=True)
     certain = (inner.H.lo > 0) & (loop.depth(worst).hi < 0) & (inner.B_rate.lo > 0)
     if certain.any():
@@ -44,7 +38,7 @@ def limits_decrease(s: Subject, prover: Prover) -> Finding:
     """The clipped free law never raises L."""
     loop, d = s.loop, s.derivation
     points = loop.in_box(d.problem.domain, 4 * SAMPLES)
-    worst = _worst(points, loop.flow(points, buffer=False).L_rate, 512)
+    worst = worst_points(points, loop.flow(points, buffer=False).L_rate, 512)
     rising = loop.flow_range(Boxes.at(worst), buffer=False).L_rate.lo > 0
     witness = loop.first_free(worst[rising])
     if witness is not None:
@@ -71,7 +65,7 @@ def domain_invariant(s: Subject, prover: Prover) -> Finding:
 
     for k, sign in faces:
         points = loop.in_box(face(k, sign), SAMPLES // 4)
-        worst = _worst(points, sign * loop.flow(points, buffer=False).field[:, k])
+        worst = worst_points(points, sign * loop.flow(points, buffer=False).field[:, k])
         if not len(worst):
             continue
         end = column([domain[k][sign > 0]])

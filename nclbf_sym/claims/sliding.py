@@ -5,29 +5,18 @@ from collections.abc import Callable
 import numpy as np
 
 from nclbf_sym.claims.boxes import Boxes, Mask, cover
-from nclbf_sym.claims.loop import SAMPLES
+from nclbf_sym.claims.evidence import SURFACE_BOXES, by_intervals, sampled, worst_points
 from nclbf_sym.claims.subject import Subject
 from nclbf_sym.claims.verdicts import Finding
 from nclbf_sym.derivation.numeric import Array, floats
 from nclbf_verify import Interval, Prover
-
-SURFACE_BOXES = 20_000
-
-
-def sampled(scope: str, count: int = SAMPLES) -> Finding:
-    reason = f"no violation found at {count} points, and no proof"
-    return Finding(verdict="sampled", method="sampling", scope=scope, reason=reason)
-
-
-def by_intervals(scope: str) -> Finding:
-    return Finding(verdict="proved", method="interval branch and bound", scope=scope)
 
 
 def _on_surface(
     s: Subject, index: int, points: Array, badness: Array, violated: Callable[[Boxes], Mask]
 ) -> Array | None:
     """The worst point whose tiny box certainly meets the surface and certainly violates."""
-    worst = points[np.argsort(-np.nan_to_num(badness, nan=-np.inf))[: min(16, np.sum(badness > 0))]]
+    worst = worst_points(points, badness, 16)
     if not len(worst):
         return None
     step = 1e-9 * (worst - s.loop.surfaces[index].center)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from nclbf_sym.claims.boxes import Boxes, Mask, cover, total
+from nclbf_sym.claims.evidence import SURFACE_BOXES, by_intervals, sampled
 from nclbf_sym.claims.loop import Loop
 from nclbf_sym.claims.rest import SlidingSystem
-from nclbf_sym.claims.sliding import SURFACE_BOXES, by_intervals, sampled
 from nclbf_sym.claims.subject import Subject
 from nclbf_sym.claims.verdicts import Finding, RestPoint
 from nclbf_sym.derivation.numeric import Array
