@@ -16,6 +16,7 @@ from nclbf_sym.problem import limits, numeric
 from nclbf_sym.problem.mistakes import Mistake, at_most
 
 _CHUNK = 32
+_LOW_ORDER = 10  # up to this, a root of a short number stays short
 _SIMPLE_TERMS, _SIMPLE_DEPTH = 32, 4  # only a simple operand gets sympy's rules for functions
 _LARGEST, _SMALLEST = int(sys.float_info.max), int(1 / sys.float_info.min)
 NOT_A_DOUBLE = "a constant does not fit a double (1e-307 to 1e308 in size); rescale the units"
@@ -64,10 +65,13 @@ def _check_roots(factors: Iterable[sp.Expr], order: int = 1, digits: float = 0) 
     roots = {f for f in factors if f.is_Pow and f.base.is_Rational and f.exp.is_Rational}
     digits += sum(_digits(root.base) for root in roots)
     order *= math.lcm(*(root.exp.q for root in roots))
+    if order <= limits.MAX_SHORT_ROOT_ORDER and digits <= limits.MAX_SHORT_ROOT_DIGITS:
+        return
     if digits and order > 1 and order > limits.MAX_ROOT_DIGITS / digits:
         raise Mistake(
             f"an exact root of a number is over the limit of {limits.MAX_ROOT_DIGITS:,} digits "
-            f"(its digits times the order of the root); {_AS_DECIMAL}"
+            f"(its digits times the order of the root); round the exponent to three decimals, "
+            f"or {_AS_DECIMAL}"
         )
 
 
@@ -176,8 +180,14 @@ class Algebra:
         return self.multiply([self.apply(sp.sign, base), root])
 
     def _raise(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        size, bases = abs(base.as_coeff_Mul()[0]), [base]
+        is_high_root = exponent.is_Rational and exponent.q > _LOW_ORDER
+        if is_high_root and size > 0 and _digits(size) <= limits.MAX_SHORT_ROOT_DIGITS:
+            # Prime by prime, or sympy would write 24^0.777 as the root of a 470-digit number.
+            bases = [base / size, *(sp.Integer(p) ** k for p, k in sp.factorrat(size).items())]
         # A power of a product can leave factors that sympy merges only when it multiplies again.
-        return self.multiply(sp.Mul.make_args(_build(sp.Pow, base, exponent)))
+        powers = (_build(sp.Pow, part, exponent) for part in bases)
+        return self.multiply([factor for power in powers for factor in sp.Mul.make_args(power)])
 
     def apply(self, function: type, argument: sp.Expr) -> sp.Expr:
         measure = self.measure(argument)

@@ -18,4 +18,6 @@ MAX_CONSTANT_SIZE = 200  # the same, in one irrational constant
 MAX_CONSTANT_DEPTH = 12  # operations inside one another, in one irrational constant
 MAX_DIGITS = 1_000  # of an exact numerator or denominator
 MAX_ROOT_DIGITS = 1_000  # digits of a number under a root, times the order of the root
+MAX_SHORT_ROOT_DIGITS = 15  # but a number this short may have a root of up to the next order
+MAX_SHORT_ROOT_ORDER = 1_000
 MAX_COMPARISONS = 500  # in one region

@@ -153,7 +153,7 @@ def _plain(value: Any, declared: Collection[str], depth: int = 0) -> Any:
     if isinstance(value, Iterable):
         return [_plain(entry, declared, depth + 1) for entry in value]
     if isinstance(value, sp.Basic | numbers.Rational):
-        return to_text(sp.sympify(value, strict=True), declared)
+        return to_text(sp.sympify(value, strict=True), declared, real_roots=True)
     if isinstance(value, float | Decimal):
         return str(value)
     raise Mistake(f"needs real numbers or sympy expressions, not {shown(type(value).__name__)}")

@@ -19,6 +19,7 @@ _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _OPPOSITES = {sp.Lt: sp.Ge, sp.Le: sp.Gt, sp.Gt: sp.Le, sp.Ge: sp.Lt, sp.And: sp.Or, sp.Or: sp.And}
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi}
 _MOST_UNKNOWN = 10
+_RATE = 'name the state alone under [dynamics]: x = "v" means d/dt x = v'
 _TIME = "hold the term constant as a parameter, or add states that generate it"
 
 
@@ -108,6 +109,9 @@ class _Parser:
             return f"'{word}' is a function; write {word}(x), and {word}(x)^2 for its square"
         if name in ("t", "time"):
             return f"'{name}' is not declared, and nothing may depend on time; {_TIME}"
+        for rate in (f"{name}_dot", f"{name}dot", f"d{name}", f"d{name}_dt", f"d{name}dt"):
+            if getattr(self.scope.values.get(rate), "is_Symbol", False):
+                return f"unknown name '{word}'; if '{shown(rate)}' is its rate, {_RATE}"
         for cut in range(1, min(len(name), 20)):
             if name[:cut] in self.scope.values and name[cut:] in self.scope.values:
                 return f"unknown name '{word}'; for a product, write {name[:cut]}*{name[cut:]}"

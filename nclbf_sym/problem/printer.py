@@ -1,6 +1,7 @@
 """Writing a sympy expression as text that the parser reads back as the same expression."""
 
 import math
+import sys
 from collections.abc import Collection
 from decimal import Decimal
 
@@ -29,14 +30,29 @@ def decimal(number: sp.Rational) -> str | None:
     return text if len(text) < limits.MAX_DIGITS else None
 
 
-def to_text(expr: sp.Basic, declared: Collection[str] = ()) -> str:
-    """`declared` holds the names that hide a constant, such as a parameter called pi."""
-    return _Printer(declared).text(expr)
+def _quotient(number: sp.Rational) -> str:
+    """p/q, with both moved towards 1 where either alone would not fit a double."""
+    sides = [number.p, number.q]
+    if max(map(abs, sides)) > sys.float_info.max:
+        scale = 10 ** (sum(int(math.log10(abs(side))) for side in sides) // 2)
+        scaled = [decimal(sp.Rational(side, scale)) for side in sides]
+        sides = scaled if all(scaled) else sides
+    return "/".join(map(str, sides))
+
+
+def to_text(expr: sp.Basic, declared: Collection[str], *, real_roots: bool = False) -> str:
+    """`declared` holds the names that hide a constant, such as a parameter called pi.
+
+    With `real_roots`, an odd root is written so that it reads as the real one, as users mean it.
+    Otherwise it keeps sympy's meaning, and has no value for a negative base.
+    """
+    return _Printer(declared, real_roots).text(expr)
 
 
 class _Printer:
-    def __init__(self, declared: Collection[str]) -> None:
+    def __init__(self, declared: Collection[str], real_roots: bool) -> None:
         self.declared = declared
+        self.real_roots = real_roots
         self.depth = 0
         self.done: dict[sp.Basic, str] = {}
 
@@ -56,7 +72,7 @@ class _Printer:
                 raise Mistake(f"'{shown(expr.name)}' cannot be a name; use letters, digits and _")
             return str(expr.name)
         if expr.is_Rational:
-            return decimal(expr) or f"{expr.p}/{expr.q}"
+            return decimal(expr) or _quotient(expr)
         if expr.is_Float or expr in (sp.oo, -sp.oo):
             if expr.is_Float and float(expr) == 0 and not expr.is_zero:
                 raise Mistake("a number is too small for a double")
@@ -114,12 +130,20 @@ class _Printer:
             return f"sqrt({self.text(base)})"
         if exponent is sp.S.One:
             return self._operand(base)
+        is_odd_root = exponent.is_Rational and exponent.q > 1 and exponent.q % 2
+        if is_odd_root and not self.real_roots and _may_be_negative(base):
+            whole = 2 * (exponent.p & -exponent.p)  # the least that leaves an even root
+            return f"({self._power(base, exponent / whole)})^{whole}"
         return f"{self._operand(base)}^{self._operand(exponent)}"
 
     def _operand(self, expr: sp.Expr) -> str:
         text = self.text(expr)
         is_closed = expr.is_Function or expr.is_Symbol or expr.is_NumberSymbol
         return text if is_closed or (NUMBER.fullmatch(text) and text[0] != "-") else f"({text})"
+
+
+def _may_be_negative(base: sp.Expr) -> bool:
+    return not (base.is_number or isinstance(base, sp.Abs) or base.is_extended_nonnegative)
 
 
 def _term_order(term: str) -> tuple[bool, str]:

@@ -97,6 +97,11 @@ def _goal(value: object, names: Names, mistakes: Mistakes) -> Vector | None:
 
 def _limits(value: object, names: Names, mistakes: Mistakes) -> Box | None:
     free = (-sp.oo, sp.oo)
+    if isinstance(value, dict):
+        for name in (key for key in value if key in names.states):
+            cause = "is a state, and only inputs have limits; avoid states with [[obstacles]]"
+            mistakes.add(f"limits.{shown(name)}", cause)
+        value = {key: ends for key, ends in value.items() if key not in names.states}
     read = {
         name: mistakes.attempt(
             f"limits.{shown(name)}", values.interval, v, names.constants, open_ends=True

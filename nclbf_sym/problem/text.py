@@ -37,6 +37,8 @@ _HINTS = (
     (r"\\", "write plain text, without a backslash"),
     (r"^[^\"]*\"[^\"]*$", "a quote is not closed"),
     (r"(?<![\w.])\.\d|\d\.(?!\d)", "write a digit on each side of a point (0.5, 2.0), or quote it"),
+    (r"=\s*\([^()\"]*,", "write a list in square brackets: [1, 2]"),
+    (r"=\s*[-+]?[\d.]+\s+[^\W\d]", "write the number alone, and its unit in a # comment"),
     (r"\[[^\"]*\d\s*[;\s]\s*-?\d", "put a comma between entries, and each row in brackets"),
     (r"=[^\"']*[A-Za-z_(*/^][^\"']*$", 'put an expression or a word in quotes: "sqrt(2)"'),
 )

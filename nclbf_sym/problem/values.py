@@ -151,6 +151,8 @@ def table(value: object, key: str, mistakes: Mistakes, known: Collection[str] | 
 
 
 def _mend_for_key(name: str, known: Collection[str]) -> str:
+    if name == "states":
+        return "the keys of [dynamics] name the states, so leave it out"
     for home, keys in _HOMES.items():
         if name in keys:
             return f"it belongs in {home}"

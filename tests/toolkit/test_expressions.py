@@ -63,6 +63,15 @@ def test_spellings(text, expected):
     assert plant(text).f[0] == expected
 
 
+@pytest.mark.parametrize(
+    "text", ["9.81**0.123", "24**0.777*x", "(x/101325)**0.286", "(-0.3*(x - 2))**-1.851"]
+)
+def test_empirical_exponents_stay_exact(text):
+    (f, _) = plant(text).f
+    assert not f.has(sp.Float)
+    assert float(f.subs(x, R(3, 2))) == pytest.approx(eval(text, {"x": 1.5}), rel=1e-13)
+
+
 def test_no_complex_parts_come_out():
     assert not plant("abs(exp(sqrt(x)))").f.has(sp.re, sp.im)
 
@@ -202,8 +211,14 @@ def test_regions(text, expected):
     assert plant("y", f'[[obstacles]]\nregion = "{text}"').obstacles[0].region == expected
 
 
-@pytest.mark.parametrize("side", ["(x^y)^(2/3)", "(y^y)^0.2*x", "(x^3)^(2/3)"])
-def test_odd_roots_in_regions_survive_being_written(side):
+@pytest.mark.parametrize(
+    "side",
+    [
+        *("(x^y)^(2/3)", "(y^y)^0.2*x", "(x^3)^(2/3)", "(x^0.1)^-2", "x^0.1*x^0.3"),
+        *("sin(x)/(1e300 + 1e-300)", "x*(1e300 + 1e-300)/3"),
+    ],
+)
+def test_odd_roots_and_long_fractions_in_regions_survive_being_written(side):
     problem = plant("y", f'[[obstacles]]\nregion = "{side} + 5 < y"')
     assert loads(dumps(problem)) == problem
 
