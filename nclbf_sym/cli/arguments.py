@@ -51,7 +51,10 @@ def _whole(least: int) -> Callable[[str], int]:
 
 
 def _state(text: str) -> tuple[float, ...]:
-    return tuple(map(_finite, text.strip(" []").replace("\N{MINUS SIGN}", "-").split(",")))
+    entries = text.strip(" []").replace("\N{MINUS SIGN}", "-").split(",")
+    if entries[0].startswith("(") and entries[0].count("(") > entries[0].count(")"):
+        entries = ",".join(entries)[1:].removesuffix(")").split(",")  # as runs are printed
+    return tuple(map(_finite, entries))
 
 
 def _law(text: str) -> str:
@@ -91,7 +94,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     },
     "--to": {
         "choices": ("python", "numpy", "c"),
-        "help": "the language (default: c for a .c file, else python)",
+        "help": "the language (default: c for a .c file, python for a .py file)",
     },
     "--strict": {"action": "store_true", "help": "refuse unless `verify` would exit 0"},
 }  # fmt: skip

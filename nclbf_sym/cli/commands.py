@@ -9,6 +9,7 @@ from pathlib import Path
 import nclbf_sym as toolkit
 from nclbf_sym.cli.console import progress, show, tell
 from nclbf_sym.cli.outputs import check_folder, check_outputs
+from nclbf_sym.errors import ProblemError
 from nclbf_sym.files import write_files
 from nclbf_sym.report import text
 from nclbf_sym.report.wording import strict_json
@@ -117,8 +118,10 @@ def design(arguments: Namespace) -> int:
 def export(arguments: Namespace) -> int:
     problem = toolkit.load(arguments.file)
     path: Path = arguments.output
-    language = arguments.to or ("c" if path.suffix == ".c" else "python")
     check_outputs(arguments.file, path)
+    language = arguments.to or {".c": "c", ".py": "python", "": "python"}.get(path.suffix)
+    if language is None:
+        raise ProblemError(f"{path}: is neither .c nor .py; choose the language with --to")
     if language == "c":
         check_outputs(arguments.file, path.with_suffix(".h"))
     with progress("verifying") as update:

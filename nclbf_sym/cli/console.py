@@ -6,11 +6,11 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-Progress = Callable[[int, int, str], None]
+from nclbf_sym.progress import Progress
 
 
 def _write(stream: TextIO | None, text: str) -> None:

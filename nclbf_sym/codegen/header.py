@@ -5,16 +5,16 @@ from __future__ import annotations
 import hashlib
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import sympy as sp
-from sympy.printing.str import StrPrinter
 
 from nclbf_sym.codegen.layout import WIDTH
 from nclbf_sym.codegen.program import Program
 from nclbf_sym.derivation import Derivation
 from nclbf_sym.derivation.barrier import is_identity
+from nclbf_sym.derivation.display_printers import Exact
 from nclbf_sym.problem import Problem, dumps
 
 if TYPE_CHECKING:
@@ -28,17 +28,6 @@ NEVER_PROVED = (
 VERDICTS = {"refuted": "REFUTED", "sampled": "only sampled", "unknown": "unknown"}
 
 
-class _Exact(StrPrinter):  # type: ignore[misc]
-    def __init__(self, names: Mapping[sp.Symbol, str]) -> None:
-        super().__init__()
-        self._names = names
-
-    def _print_Symbol(self, symbol: sp.Symbol) -> str:
-        return self._names[symbol]
-
-    _print_Dummy = _print_Symbol
-
-
 def _inert(text: str) -> str:
     """Text that can neither end a comment nor extend one, nor instruct a tool."""
     shown = "".join(character if character.isprintable() else " " for character in text)
@@ -47,7 +36,7 @@ def _inert(text: str) -> str:
 
 
 def _equations(derivation: Derivation, program: Program) -> Iterator[str]:
-    problem, show = derivation.problem, _Exact(program.names).doprint
+    problem, show = derivation.problem, Exact(program.names).doprint
 
     def vector(entries: Iterable[sp.Expr]) -> str:
         return f"({', '.join(map(show, entries))})"

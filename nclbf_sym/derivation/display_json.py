@@ -1,26 +1,15 @@
 """A whole derivation as data. Formulas are exact, in sympy's notation."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
-from sympy.printing.str import StrPrinter
 
 from nclbf_sym.derivation import display_surface as surfaces
 from nclbf_sym.derivation.barrier import Barrier, is_identity
 from nclbf_sym.derivation.core import Derivation
 from nclbf_sym.derivation.display_laws import Listing, listings
-from nclbf_sym.derivation.display_printers import Math
+from nclbf_sym.derivation.display_printers import Exact
 from nclbf_sym.derivation.steps import without_norms
-
-
-class _Exact(StrPrinter):  # type: ignore[misc]
-    def __init__(self, names: Mapping[sp.Symbol, Math]) -> None:
-        super().__init__({"order": "none"})  # sorting terms is most of the cost of printing
-        self._names = names
-
-    def _print_Dummy(self, symbol: sp.Symbol) -> str:
-        return self._names[symbol].text if symbol in self._names else str(symbol.name)
 
 
 def _each(convert: Any, value: Any) -> Any:
@@ -35,7 +24,8 @@ def _each(convert: Any, value: Any) -> Any:
 
 def as_json(derivation: Derivation) -> dict[str, Any]:
     problem, laws = derivation.problem, listings(derivation)
-    printer = _Exact(laws.names)
+    names = {symbol: name.text for symbol, name in laws.names.items()}
+    printer = Exact(names, order="none")  # sorting terms is most of the cost of printing
 
     def formulas(value: Any) -> Any:
         return _each(printer.doprint, value)

@@ -52,6 +52,19 @@ def _earliest_names(term: sp.Expr) -> list[tuple[int, str]]:
     return sorted((len(symbol.name), symbol.name) for symbol in term.free_symbols)
 
 
+class Exact(StrPrinter):  # type: ignore[misc]
+    """Sympy's own notation, with some symbols renamed."""
+
+    def __init__(self, names: Mapping[sp.Symbol, str], **settings: Any) -> None:
+        super().__init__(settings)
+        self._names = names
+
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        return self._names.get(symbol) or str(symbol.name)
+
+    _print_Dummy = _print_Symbol
+
+
 class _Shared:
     """What both printers do: the display's names, exact decimals, and long sums cut short."""
 

@@ -13,7 +13,7 @@ from nclbf_sym.problem import dumps
 from nclbf_sym.report import canvas, figures, text, wording
 from nclbf_sym.report.scenery import Scenery
 from nclbf_sym.report.study import Study
-from nclbf_sym.runs import Run
+from nclbf_sym.runs import OUTCOMES, Run
 
 RUNS_SHOWN = 24
 
@@ -58,8 +58,7 @@ def _chosen(runs: Sequence[Run]) -> Sequence[Run]:
     """All the runs, or as many as a picture holds, with those that went wrong first."""
     if len(runs) <= RUNS_SHOWN:
         return runs
-    order = list(canvas.OUTCOMES)
-    return sorted(runs, key=lambda run: -order.index(run.outcome))[:RUNS_SHOWN]
+    return sorted(runs, key=lambda run: -OUTCOMES.index(run.outcome))[:RUNS_SHOWN]
 
 
 def _pictures(study: Study, runs: Sequence[Run]) -> Iterator[Picture]:

@@ -16,9 +16,9 @@ from nclbf_sym.claims import Verification, verify
 from nclbf_sym.derivation import Derivation, derive
 from nclbf_sym.errors import ProblemError
 from nclbf_sym.problem import Problem, dumps
+from nclbf_sym.progress import Progress
 from nclbf_sym.report.wording import tally
 from nclbf_sym.runs import Simulation, Sweep, simulate, sweep
-from nclbf_sym.runs.simulation import Progress
 
 MAP_WORK = 3e8  # operations that the map of outcomes may cost: a second or two
 MAP_SECONDS = 30

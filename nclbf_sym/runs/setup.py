@@ -12,6 +12,7 @@ from nclbf_sym.derivation import Derivation
 from nclbf_sym.derivation.numeric import Array, floats, limit_arrays
 from nclbf_sym.errors import ProblemError
 from nclbf_sym.problem.limits import MAX_STEPS
+from nclbf_sym.problem.model import Problem
 from nclbf_sym.runs.bodies import Bodies
 
 DEFAULT_SAMPLE_TIME = 0.001
@@ -45,6 +46,10 @@ class Setup:
         return math.ceil(self.horizon / self.sample_time * (1 - 1e-12))
 
 
+def sample_time_of(problem: Problem) -> float:
+    return float(problem.sample_time or DEFAULT_SAMPLE_TIME)
+
+
 def prepare(
     derivation: Derivation, sample_time: float | None, horizon: float | None, ideal: bool = False
 ) -> Setup:
@@ -61,7 +66,7 @@ def prepare(
             raise ProblemError(mistake, source=problem.source)
         return value
 
-    period = seconds("sample_time", sample_time, problem.sample_time or DEFAULT_SAMPLE_TIME)
+    period = seconds("sample_time", sample_time, sample_time_of(problem))
     length = seconds("horizon", horizon, problem.horizon)
     if not ideal and length / period > MAX_STEPS:
         raise ProblemError(

@@ -9,13 +9,12 @@ from nclbf_sym.derivation import Derivation, derive
 from nclbf_sym.derivation.numeric import Array
 from nclbf_sym.errors import ProblemError
 from nclbf_sym.problem.model import LAWS, Problem
+from nclbf_sym.progress import Progress
 from nclbf_sym.runs.cautions import cautions
 from nclbf_sym.runs.results import Run, Simulation
 from nclbf_sym.runs.sampled import sampled_run
 from nclbf_sym.runs.setup import Setup, prepare
 from nclbf_sym.runs.starts import checked_starts, spread_starts
-
-Progress = Callable[[int, int, str], None]
 
 
 def simulate(

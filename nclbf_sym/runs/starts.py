@@ -16,8 +16,8 @@ SPREAD = 8  # default starts
 TRIES = 20_000  # points drawn before a free region too small to sample is given up
 
 
-def shown(point: Any) -> str:
-    return "(" + ", ".join(f"{entry:.6g}" for entry in point) + ")"
+def shown(point: Any, digits: int = 6) -> str:
+    return "(" + ", ".join(f"{entry:.{digits}g}" for entry in point) + ")"
 
 
 def check_count(derivation: Derivation, count: int) -> None:
@@ -84,8 +84,7 @@ def random_starts(derivation: Derivation, setup: Setup, count: int, seed: int) -
     if not isinstance(seed, int | np.integer) or seed < 0:
         mistake = f"seed: must be a whole number, 0 or more, not {seed!r}"
         raise ProblemError(mistake, source=derivation.problem.source)
-    generator = np.random.default_rng(seed)
-    return _free_points(derivation, setup, count, lambda shape: generator.random(shape))
+    return _free_points(derivation, setup, count, np.random.default_rng(seed).random)
 
 
 def spread_starts(derivation: Derivation, setup: Setup) -> Array:

@@ -11,11 +11,11 @@ import numpy as np
 from nclbf_sym.derivation import Derivation, derive
 from nclbf_sym.derivation.numeric import Array
 from nclbf_sym.problem.model import Problem
+from nclbf_sym.progress import Progress
 from nclbf_sym.runs.cautions import cautions
 from nclbf_sym.runs.results import Run, Sweep
 from nclbf_sym.runs.sampled import sampled_runs
 from nclbf_sym.runs.setup import Setup, prepare
-from nclbf_sym.runs.simulation import Progress
 from nclbf_sym.runs.starts import checked_starts, random_starts
 
 BATCH = 128  # the most starts in one task

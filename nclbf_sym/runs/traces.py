@@ -76,4 +76,5 @@ class Tape:
         for series in (effort, -effort):
             peaks = np.flatnonzero(series >= np.repeat(np.maximum.reduceat(series, firsts), counts))
             kept.append(peaks[np.searchsorted(peaks, firsts)])
-        return np.asarray(rows[np.unique(np.concatenate(kept))])
+        thinned: Array = rows[np.unique(np.concatenate(kept))]
+        return thinned

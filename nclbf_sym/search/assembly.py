@@ -9,16 +9,11 @@ import sympy as sp
 
 from nclbf_sym.derivation import Barrier, Derivation, derive
 from nclbf_sym.derivation.barrier import is_identity
-from nclbf_sym.derivation.enclosure import (
-    MARGIN,
-    enclosing_ellipsoid,
-    exact_ellipsoid,
-    grown,
-    offset_oval,
-)
+from nclbf_sym.derivation.enclosure import MARGIN, enclosing_ellipsoid, exact_ellipsoid, offset_oval
 from nclbf_sym.derivation.numeric import floats, rounded
 from nclbf_sym.problem import Obstacle, Problem
 from nclbf_sym.runs import OUTCOMES
+from nclbf_sym.runs.starts import shown
 from nclbf_sym.search.obstruction import Flaw, numbered
 from nclbf_sym.search.screen import Fit
 from nclbf_verify import Ellipsoid
@@ -73,11 +68,11 @@ def obstacle_for(
         return obstacle
     if not fit.kept:
         scale = max(padding * fit.unsafe.reach(fit.oval), 1 / MARGIN)
-        body = exact_ellipsoid(grown(fit.oval, scale), user.goal)
+        body = exact_ellipsoid(fit.oval.grown(scale), user.goal)
         obstacle = _enclosed(fit.unsafe.stated(user), body)
     # B is 0 on the grown enclosure, so the surface lies inside that. L moves it inward by at most
     # a tenth of the room.
-    surface = grown(offset_oval(body, user.goal), fit.growth)
+    surface = offset_oval(body, user.goal).grown(fit.growth)
     top = surface.highest(floats(P), np.zeros(len(user.goal)))
     share = 1 - fit.growth**-2
     outer = float(body.level) * fit.growth**2
@@ -119,9 +114,9 @@ def explain(
             yield f"Merged {name}: they are too close for each to have a buffer of its own."
         if not fit.kept:
             kind = "a ball" if obstacle.shape is None else "an ellipsoid"
-            center = ", ".join(f"{float(entry):g}" for entry in obstacle.center or ())
+            center = shown(floats(obstacle.center))
             why = because(ENCLOSURE, members, "to leave room for a buffer and avoid rest points")
-            yield f"Enclosed {name} in {kind} about ({center}), {why}. The unsafe set is the same."
+            yield f"Enclosed {name} in {kind} about {center}, {why}. The unsafe set is the same."
         if fit.kept != "everything":
             yield (
                 f"Chose eta1, eta2 and the gain of {name}: its surface is the enclosure grown by "

@@ -10,7 +10,8 @@ from nclbf_sym.claims import Verification
 from nclbf_sym.derivation import Derivation, derive
 from nclbf_sym.errors import ProblemError
 from nclbf_sym.problem import Problem, dumps, loads
-from nclbf_sym.search.obstruction import Clock, Flaw, Obstructed, Progress
+from nclbf_sym.progress import Progress
+from nclbf_sym.search.obstruction import Clock, Flaw, Obstructed
 from nclbf_sym.search.plant import Plant
 from nclbf_sym.search.proposals import Proposal, Proposer
 from nclbf_sym.search.remedies import Tuning, remedied
@@ -20,7 +21,10 @@ from nclbf_verify import Worker
 ATTEMPTS = 16
 BEYOND_DESIGN = {
     "well-defined": " No controller mends that: change the equations or shrink the domain.",
-    "equilibrium": " No controller mends that: choose a goal at which the plant can rest.",
+    "equilibrium": (
+        " Choose a goal at which the plant can rest (a state left out of [goal] is 0), and any"
+        " limits so that they admit the least input that holds it there."
+    ),
 }
 
 

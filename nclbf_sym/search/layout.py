@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nclbf_sym.derivation.enclosure import MARGIN, grown
+from nclbf_sym.derivation.enclosure import MARGIN
 from nclbf_sym.derivation.geometry import Oval, touching_scale
 from nclbf_sym.derivation.numeric import Array
 from nclbf_sym.search.evolution import minimise
@@ -56,7 +56,7 @@ class Layout:
                 return replace(fit, kept="everything")
             if self._good(fit := _best_growth(screen, oval)):
                 return replace(fit, kept="enclosure")
-        fit = _best_growth(screen, grown(unsafe.smallest, MARGIN))
+        fit = _best_growth(screen, unsafe.smallest.grown(MARGIN))
         if self._good(fit):
             return fit
         leaning = sorted(([_best_growth(screen, oval)] for oval in screen.leaning()), key=_score)
@@ -131,7 +131,7 @@ def _varied(fit: Fit, genes: Array) -> tuple[Oval, float]:
     # It touches the set, unless the genes ask for more volume.
     slack = math.exp(np.clip(genes[n + 1 : 2 * n + 1].mean(), 0, 3))
     growth = 1 + np.clip((fit.growth - 1) * math.exp(genes[0]), GROWTHS[0] - 1, 2)
-    return grown(oval, MARGIN * slack * oval.scale_to(fit.unsafe.points).max()), float(growth)
+    return oval.grown(MARGIN * slack * oval.scale_to(fit.unsafe.points).max()), float(growth)
 
 
 def _score(fits: Sequence[Fit]) -> float:

@@ -1,13 +1,11 @@
 """What stands in a design's way, and the limit on time."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from nclbf_sym.derivation.numeric import Array
+from nclbf_sym.progress import Progress
 from nclbf_sym.search.plant import Plant
-
-Progress = Callable[[int, int, str], None]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from nclbf_sym.derivation.enclosure import offset_oval, shape_of
 from nclbf_sym.derivation.geometry import Oval
 from nclbf_sym.derivation.numeric import Array, floats, rounded
 from nclbf_sym.problem import LAWS, Problem
-from nclbf_sym.runs.setup import DEFAULT_SAMPLE_TIME
+from nclbf_sym.runs.setup import sample_time_of
 from nclbf_sym.search.assembly import explain, explicit, obstacle_for
 from nclbf_sym.search.layout import Given, Layout
 from nclbf_sym.search.lyapunov import LyapunovSearch
@@ -41,7 +41,7 @@ class Proposer:
         self._lyapunov = LyapunovSearch(plant, derivation.P, seed, clock)
         self._untried = self._lyapunov.candidates()
         self._matrices: list[tuple[sp.ImmutableMatrix, str]] = []
-        self._period = float(self._user.sample_time or DEFAULT_SAMPLE_TIME)
+        self._period = sample_time_of(self._user)
         self._flaws: list[Flaw] = []
 
     def require_room(self) -> None:

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nclbf_sym.derivation.enclosure import MARGIN, grown
+from nclbf_sym.derivation.enclosure import MARGIN
 from nclbf_sym.derivation.geometry import Oval
 from nclbf_sym.derivation.numeric import Array
 from nclbf_sym.search.obstruction import Flaw
@@ -47,7 +47,7 @@ class Fit:
 
     @property
     def surface(self) -> Oval:
-        return grown(self.oval, self.growth)
+        return self.oval.grown(self.growth)
 
 
 class Screen:
@@ -102,7 +102,7 @@ class Screen:
                 R = effort * np.sum(B**2) * np.eye(plant.m)
                 root = np.linalg.cholesky(solve_continuous_are(-A, B, np.eye(plant.n), R))
                 shaped = Oval(oval.center, oval.axes @ np.linalg.inv(root).T)
-                ovals.append(grown(shaped, MARGIN * shaped.scale_to(self.unsafe.points).max()))
+                ovals.append(shaped.grown(MARGIN * shaped.scale_to(self.unsafe.points).max()))
         return ovals
 
     def _dynamics(

@@ -11,13 +11,13 @@ import sympy as sp
 from nclbf_sym.claims import Finding, Verification, verify
 from nclbf_sym.claims.table import checks
 from nclbf_sym.derivation import derive
-from nclbf_sym.derivation.enclosure import grown
 from nclbf_sym.derivation.geometry import Oval
 from nclbf_sym.derivation.numeric import floats, rounded
 from nclbf_sym.errors import ProblemError
 from nclbf_sym.problem import Problem, limits
 from nclbf_sym.runs import OUTCOMES, Run, sweep
-from nclbf_sym.runs.setup import DEFAULT_SAMPLE_TIME
+from nclbf_sym.runs.setup import DEFAULT_SAMPLE_TIME, sample_time_of
+from nclbf_sym.runs.starts import shown
 from nclbf_sym.search.obstruction import Clock, Flaw
 from nclbf_sym.search.plant import directions
 from nclbf_verify import Worker
@@ -94,7 +94,7 @@ class Examiner:
 
     def _with_runs(self, trial: Trial, groups: Groups, count: int) -> Trial:
         problem = trial.problem
-        period = float(problem.sample_time or DEFAULT_SAMPLE_TIME)
+        period = sample_time_of(problem)
         # Without a proof of the sample time, the margin is that runs are safe at twice it.
         stressed = bool(groups) and (trial.verification.largest_sample_time or 0) < period
         runs = self._call(f"sweeping {count} starts", _runs, problem, count, self._seed, stressed)
@@ -103,9 +103,9 @@ class Examiner:
         trial = replace(trial, converged=sum(r.outcome == "converged" for r in runs) / len(runs))
         worst = max(runs, key=lambda run: (OUTCOMES.index(run.outcome), run.time))
         if worst.outcome != "converged":
-            start, end = (", ".join(f"{v:.4g}" for v in x) for x in (worst.start, worst.final))
+            start, end = shown(worst.start, 4), shown(worst.final, 4)
             same = sum(run.outcome == worst.outcome for run in runs)
-            sentence = f"{same} of {len(runs)} runs end so; the one from ({start}) ends at ({end})."
+            sentence = f"{same} of {len(runs)} runs end so; the one from {start} ends at {end}."
             return replace(
                 trial, flaws=(Flaw(worst.outcome, sentence, certain=worst.outcome != "unfinished"),)
             )
@@ -134,7 +134,7 @@ def _flaw(claim: Finding, problem: Problem, groups: Groups) -> Flaw:
 
 
 def _longest_horizon(problem: Problem) -> sp.Expr:
-    steps = limits.MAX_STEPS * float(problem.sample_time or DEFAULT_SAMPLE_TIME)
+    steps = limits.MAX_STEPS * sample_time_of(problem)
     return rounded(0.999 * steps, 2, math.floor)
 
 
@@ -146,7 +146,7 @@ def _runs(_: None, problem: Problem, count: int, seed: int, stressed: bool) -> l
     """Runs from random starts, the user's, and some beside each surface; or why there are none."""
     derivation, (lo, hi) = derive(problem), floats(problem.domain).T
     around = directions(2 + count // (10 * len(derivation.barriers) + 1), len(lo))
-    near = [grown(Oval.of(b.surface), 1.001).boundary(around) for b in derivation.barriers]
+    near = [Oval.of(b.surface).grown(1.001).boundary(around) for b in derivation.barriers]
     within = [points[np.all((lo <= points) & (points <= hi), axis=1)] for points in near]
     chosen = np.vstack([floats(problem.starts).reshape(-1, len(lo)), *within])
     horizon = float(min(PATIENCE * problem.horizon, _longest_horizon(problem)))

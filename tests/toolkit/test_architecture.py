@@ -5,7 +5,7 @@ import ast
 import pytest
 from support import ROOT
 
-BASE = {"errors", "files", "problem"}
+BASE = {"errors", "files", "problem", "progress"}
 MAY_IMPORT = {
     "problem": BASE,
     "derivation": BASE,

@@ -69,7 +69,7 @@ def test_verify_as_json_with_the_solvers_queries(nclbf, tmp_path):
 
 
 def test_simulate_takes_negative_starts_either_way(nclbf, tmp_path):
-    starts = ["--start=-5,5", "--start", "-4,-sqrt(4)", "--start", "5, 2"]
+    starts = ["--start=-5,5", "--start", "-4,-sqrt(4)", "--start", "(5, (2))"]
     status, out, _ = nclbf("simulate", LINEAR, "--json", *starts, "--csv", tmp_path / "runs.csv")
     runs = strict(out)["runs"]
     assert status == 0

@@ -105,6 +105,11 @@ def test_the_problem_file_is_never_overwritten(words, tmp_path, monkeypatch, cap
     assert "the problem file itself" in capsys.readouterr().err
 
 
+def test_export_does_not_guess_a_language(tmp_path, capsys, no_work):
+    assert main(["export", LINEAR, "-o", str(tmp_path / "plant.cpp")]) == 2
+    assert "--to" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("error", "status", "lines"), [(KeyboardInterrupt(), 130, 0), (KeyError("a\nb"), 3, 1)]
 )

@@ -49,9 +49,9 @@ def integrator(size, obstacles=(), **more):
     return make_problem(names, f=[0] * size, g=np.eye(size), **shared, **more)
 
 
-def made_up(problem, verification, outcomes=("converged",)):
+def made_up(problem, verification, outcomes=("converged",), warnings=()):
     runs = tuple(straight_run(len(problem.states), outcome) for outcome in outcomes)
-    shared = {"runs": runs, "warnings": (), "sample_time": 0.001, "horizon": 1.0}
+    shared = {"runs": runs, "warnings": warnings, "sample_time": 0.001, "horizon": 1.0}
     return Study(
         derivation=derive(problem),
         verification=verification,
@@ -124,12 +124,15 @@ def test_json_has_no_infinities():
 def test_the_page_is_self_contained_and_text_stays_text():
     problem = integrator(2, [{"center": [2, 2], "radius": 1}], name=MARKUP)
     found = drift(1, "refuted", witness={"_θ": 1, "角": 1}, advice=MARKUP)
+    warning = "the limits void the guarantee"
+    study = made_up(problem, verdicts(found, safety="refuted"), warnings=(warning,))
     with matplotlib.rc_context({"text.usetex": True}):
-        parsed = Parsed(page(made_up(problem, verdicts(found, safety="refuted"))))
+        parsed = Parsed(page(study))
         assert matplotlib.rcParams["text.usetex"]
     assert "math" in parsed.tags and not parsed.tags & {"script", "link", "iframe"}
     assert len(parsed.links) == 3 and all(link.startswith("data:") for link in parsed.links)
     assert parsed.text.count(MARKUP) >= 3
+    assert warning in parsed.text and warning in study.to_json()["warnings"]
     assert parsed.text.index("guarantee does not hold") < parsed.text.index("Phase portrait")
     assert all(
         word in parsed.pictures[0]
