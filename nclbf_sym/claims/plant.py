@@ -18,8 +18,8 @@ def well_defined(s: Subject, prover: Prover) -> Finding:
     entries = [e for e in dict.fromkeys([*d.problem.f, *d.problem.g]) if e != 0]
     check = partial(prover.well_defined, entries, s.states, guards=d.problem.guards)
     advice = (
-        "Shrink the domain to leave this state out, or smooth the term there, "
-        "as tanh(k*x) does for sign(x)."
+        "Shrink the domain to leave this state out, or smooth the term there: write a jump as "
+        "tanh(k*x) for sign(x), and add a small constant under a root or to a divisor."
     )
     around = dict(zip(s.states, s.loop.working_box, strict=True))
     result = check(around, seconds=prover.remaining / 2)
@@ -44,8 +44,8 @@ def equilibrium(s: Subject, prover: Prover) -> Finding:
         result = prover.decide(Claim((), sp.And(*zero(drift), *allowed)))
     goal = tuple(float(entry) for entry in d.problem.goal)
     advice = (
-        "Choose a goal where f + g u = 0 can be met, and any limits so that they admit the least "
-        "such input."
+        "Choose a goal where f + g u = 0 can be met (a state left out of [goal] is 0), and any "
+        "limits so that they admit the least such input."
     )
     return s.finding(replace(result, witness=None, point=goal), "the goal", advice)
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -14,6 +14,7 @@ from nclbf_sym.claims.verdicts import Finding, Verification
 from nclbf_sym.derivation import Derivation, derive
 from nclbf_sym.errors import ProblemError
 from nclbf_sym.problem.model import Problem
+from nclbf_sym.progress import Progress
 from nclbf_verify import Prover, Worker
 
 
@@ -23,7 +24,7 @@ def verify(
     timeout: float = 10.0,
     smtlib: str | PathLike[str] | None = None,
     only: Collection[str] | None = None,
-    progress: Callable[[int, int, str], None] | None = None,
+    progress: Progress | None = None,
 ) -> Verification:
     """Prove or refute what the guarantee rests on, with `timeout` seconds for each claim.
 

@@ -102,7 +102,7 @@ def _outline(
             points = np.vstack([points, tips])
             if oval.scale_to(tips).max() < 1.002:
                 break
-        body = exact_ellipsoid(grown(oval, oval.scale_to(points).max()), goal)
+        body = exact_ellipsoid(oval.grown(oval.scale_to(points).max()), goal)
     assert body is not None
     return Outline(extremes(points, 512 * len(states)), region, body)
 
@@ -159,11 +159,7 @@ def smallest_oval(points: Array) -> Oval:
     directions, radii, _ = np.linalg.svd(frame.axes @ np.linalg.cholesky(moments))
     axes = directions * np.maximum(radii, 1e-4 * radii[0])
     oval = Oval(frame.center + frame.axes @ center, axes)
-    return grown(oval, oval.scale_to(points).max())
-
-
-def grown(oval: Oval, scale: float) -> Oval:
-    return Oval(oval.center, scale * oval.axes)
+    return oval.grown(oval.scale_to(points).max())
 
 
 def shape_of(oval: Oval) -> Array:
@@ -186,7 +182,7 @@ def exact_ellipsoid(oval: Oval, goal: Vector) -> Ellipsoid:
             radius = rounded(MARGIN * radii[0], digits)
             body = Ellipsoid(center, sp.ImmutableMatrix(sp.eye(n)), radius**2)
         else:
-            shape = shape_of(grown(oval, MARGIN))
+            shape = shape_of(oval.grown(MARGIN))
             scale = np.sqrt(np.outer(np.diag(shape), np.diag(shape)))
             shape[np.abs(shape) < 10.0**-digits * scale] = 0
             body = Ellipsoid(center, rational_matrix(shape, digits), sp.S.One)
