@@ -216,6 +216,10 @@ def cvc5_opinion(_, path):
         answer = command.invoke(solver, parser.getSymbolManager()).strip()
     if answer not in ("sat", "unsat"):
         return "undecided"
+    if "unknown" in status:
+        # An abstraction's model may be spurious, but it has none only if the claim is true.
+        proved = any("verdict: proved" in line for line in lines)
+        return "agrees" if proved and answer == "unsat" else "undecided"
     return "agrees" if status.endswith(f" {answer})") else "contradicts"
 
 
