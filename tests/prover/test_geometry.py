@@ -118,3 +118,12 @@ def test_a_shape_must_be_definite():
     saddle = Ellipsoid((0, 0), sp.ImmutableMatrix([[1, 0], [0, -1]]), 1)
     with pytest.raises(ValueError, match="positive definite"):
         inside(saddle, ball((0, 0), 9))
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_sizes_beyond_floats_are_no_error():
+    huge = sp.Integer(10) ** 200
+    shape = sp.ImmutableMatrix([[2, 1, 0], [1, 2, 1], [0, 1, 2]])
+    outer = Ellipsoid((huge, huge, -huge), shape, 100 * huge**2)
+    assert inside(ball((0, 0, 0), huge**2), outer).verdict != "refuted"
+    assert inside(ball((0, 0, 0), 100 * huge**2), outer).verdict != "proved"

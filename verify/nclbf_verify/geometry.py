@@ -134,9 +134,9 @@ def _keeps_to_side(one: Ellipsoid, other: Ellipsoid, side: int, strict: bool) ->
 def _extreme(one: Ellipsoid, other: Ellipsoid, side: int) -> tuple[Floats, float]:
     """Where side * form is least on `one`, from its centre, and a multiplier for the S-lemma."""
     level, target = float(one.level), side * approximate(symmetric_shape(other.shape))
-    scales, axes = np.linalg.eigh(approximate(symmetric_shape(one.shape)))
+    scales, axes = np.linalg.eigh(_finite(approximate(symmetric_shape(one.shape))))
     frame = np.nan_to_num(axes * np.sqrt(level / np.abs(scales)))  # takes the unit ball to `one`
-    curvature, turn = np.linalg.eigh(np.nan_to_num(frame.T @ target @ frame))
+    curvature, turn = np.linalg.eigh(_finite(frame.T @ target @ frame))
     frame, offset = frame @ turn, approximate(_vector(one.center) - _vector(other.center))
     slope, floor = frame.T @ target @ offset, max(0.0, -curvature[0])
     lo, hi = 0.0, float(np.linalg.norm(slope)) + 1e-300
@@ -161,7 +161,8 @@ def _s_lemma(one: Ellipsoid, other: Ellipsoid, side: int, multiplier: float) -> 
     goal[n, :n] = goal[:n, n] = shape @ offset
     limit[:n, :n], limit[n, n] = symmetric_shape(one.shape), -one.level
     floats = side * approximate(goal)
-    least = np.linalg.eigvalsh(floats + multiplier * approximate(limit))[0]
+    with np.errstate(all="ignore"):
+        least = np.linalg.eigvalsh(_finite(floats + multiplier * approximate(limit)))[0]
     if least > -1e-6 * np.abs(floats).max():  # otherwise spare the exact test
         for weight in nearby_rationals(max(multiplier, 0.0)):
             yield side * goal + limit * weight
@@ -171,7 +172,8 @@ def _pulled_in(one: Ellipsoid, other: Ellipsoid, step: Floats) -> Iterator[Exact
     """Points that approach centre + step from within `one`; simple ones first."""
     center = approximate(_vector(one.center))
     for margin, digits in ((0.1, 2), (1e-2, 4), (1e-4, 7), (1e-8, 11), (1e-13, 16), (0, 9)):
-        yield _vector([sp.Rational(f"{x:.{digits}e}") for x in center + (1 - margin) * step])
+        point = _finite(center + (1 - margin) * _finite(step))
+        yield _vector([sp.Rational(f"{x:.{digits}e}") for x in point])
     yield _vector(other.center)
 
 
@@ -191,6 +193,11 @@ def _decide_tangency(one: Ellipsoid, other: Ellipsoid, side: int, strict: bool) 
 
 def _vector(numbers: Sequence[sp.Expr]) -> Exact:
     return np.array([exact_number(number) for number in numbers], dtype=object)
+
+
+def _finite(guess: Floats) -> Floats:
+    """Floats only make suggestions here, so what has overflowed may as well be 0."""
+    return np.nan_to_num(guess, posinf=0, neginf=0)
 
 
 def _enclose(array: Exact) -> Interval:
