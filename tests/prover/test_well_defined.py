@@ -23,6 +23,7 @@ FINE = [
     x * (x**2 + y**2) ** R(1, 4),
     sqrt(x**2 + x * y + y**2),
     sqrt(x**4 + y**2),
+    sqrt(abs(x) ** R(8, 3) + y**2),
     sqrt(x + 3) + log(3 - y) + 1 / (2 + sin(x)) + tan(x / 2) + sp.asin(y / 3),
     exp(-100 * abs(y)) * tanh(10 * y),
     Max(x, y, 0),
@@ -62,6 +63,7 @@ FAULTS = [
     (sqrt(x + 2), "infinite slope", {x: -2}),
     (sqrt(Max(x - y, 0)), "infinite slope", {}),
     ((x**2 + y**2) ** R(1, 4), "infinite slope", {x: 0, y: 0}),
+    (sqrt(abs(x) ** R(4, 3) + y**2), "infinite slope", {x: 0, y: 0}),
     (sp.asin(x / 2), "infinite slope", {}),
 ]
 

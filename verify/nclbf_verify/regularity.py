@@ -87,7 +87,8 @@ class Regularity:
                 if fault := self._fault_at(point, expression):
                     witness = {variable: float(value) for variable, value in point.items()}
                     return Result("refuted", "expansion", witness, f"{fault} of {part}")
-        if self._tame(expression):
+        # Edges hold no floats, and the parts within an edge must be recognised in the whole.
+        if self._tame(put(expression, {f: sp.Rational(f) for f in expression.atoms(sp.Float)})):
             return None
         reason = f"could not rule out a jump or an infinite slope of {parts[0][1]}"
         return Result("unknown", "none", reason=reason)
@@ -191,7 +192,7 @@ def _edge(node: sp.Basic) -> sp.Expr | None:
     if isinstance(node, sp.sign):
         return node.args[0]
     if isinstance(node, sp.asin | sp.acos | sp.acosh):
-        return 1 - node.args[0] ** 2
+        return 1 - exact_number(node.args[0]) ** 2
     if not node.is_Pow:
         return None
     base, exponent = map(exact_number, node.args)
@@ -202,9 +203,14 @@ def _edge(node: sp.Basic) -> sp.Expr | None:
 
 def _is_norm(base: sp.Expr, exponent: sp.Rational) -> bool:
     """Whether base^exponent is a norm of Lipschitz functions of the kernels, or a power of one."""
+
+    def gentle(kernel: sp.Expr, k: int) -> bool:
+        # The kernel of u^(4/3) is the cube root, which is steep although the power is not.
+        root = kernel.exp if kernel.is_Pow and kernel.exp.is_Rational and kernel.exp > 0 else 1
+        return k * min(root, 1) * exponent >= 1 and (k % 2 == 0 or kernel.func is sp.Abs)
+
     if all(
-        sign(coefficient) == 1
-        and all(k * exponent >= 1 and (k % 2 == 0 or v.func is sp.Abs) for v, k in monomial)
+        sign(coefficient) == 1 and all(gentle(*factor) for factor in monomial)
         for monomial, coefficient in terms(base).items()
     ):
         return True
