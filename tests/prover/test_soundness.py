@@ -77,3 +77,55 @@ def test_variables_must_be_declared_and_unrestricted():
 )
 def test_a_jump_cannot_hide_another_fault(hidden):
     assert Prover(2).well_defined([hidden], [x], {x: (-1, 1)}).verdict != "proved"
+
+
+@pytest.mark.parametrize(
+    "exponent", [2 * sp.Piecewise((1, y > 0), (2, True)) + 1, sp.log(27) / sp.log(3)], ids=str
+)
+def test_a_disguised_whole_exponent_admits_a_negative_base(exponent):
+    assert Prover(0.3).decide(Claim((x, y), x**exponent >= 0)).verdict != "proved"
+    box = {x: (-1, 1), y: (1, 2)}
+    assert Prover(0.3).well_defined([x**exponent], (x, y), box).verdict != "refuted"
+
+
+def test_identities_hold_where_their_argument_is_undefined():
+    angle = sp.atan(sp.sqrt(x))
+    thin = (abs(2 * x + 1) < sp.Rational(1, 500)) & (abs(sp.exp(y) + y - 3) < 1e-14)
+    either = thin | (sp.exp(angle) + sp.sin(2 * angle) > 100)
+    unsplit = [(x < y) | (y > 7), (x < y + 1) | (y > 8), (x < 2 * y) | (y > 9)]
+    assert Prover(0.5).decide(Claim((x, y), sp.false, (either, *unsplit))).verdict != "proved"
+
+
+def test_a_constant_too_delicate_for_arb_is_not_left_to_sympy():
+    gap = sp.asinh(sp.atanh(x)) - sp.pi / 2
+    pinned = sp.Eq(x, 1 - sp.Rational(1, 10**3000))
+    claim = Claim((x,), sp.Min(1, sp.atan(sp.atanh(x))) < sp.atan(sp.atanh(x)), (pinned,))
+    assert Prover(5).decide(claim).verdict != "refuted"
+    assert Prover(5).decide(Claim((x,), sp.sqrt(gap**2) + gap > 0, (pinned,))).verdict != "refuted"
+
+
+def test_a_logarithm_keeps_its_base():
+    three = sp.Eq(sp.log(8, 2, evaluate=False), 3, evaluate=False)
+    assert Prover(5).decide(Claim((x,), three)).verdict != "refuted"
+
+
+def test_an_undefined_part_of_a_maximum_is_no_error():
+    claim = Claim((x, y), sp.Max(sp.log(y), x) > 0, (sp.Eq(y, -sp.exp(x)),))
+    assert Prover(5).decide(claim).verdict == "proved"
+
+
+def test_a_huge_constant_is_not_written_out():
+    claim = Claim((x,), sp.exp(10**12) * x**2 + sp.cosh(x) >= 1 + sp.sin(x) ** 2 / 4)
+    assert Prover(0.5).decide(claim).verdict != "refuted"
+
+
+def test_floats_hide_no_fault():
+    jump = sp.Piecewise((1, sp.sign(sp.cos(x) - 1.5 * x) > sp.S.Half), (0, True))
+    assert Prover(1).well_defined([jump], [x], {x: (-1, 1)}).verdict != "proved"
+    to_the_end = {x: (0, 1 / sp.Rational(0.7))}
+    assert Prover(5).well_defined([sp.asin(0.7 * x)], [x], to_the_end).verdict == "refuted"
+
+
+def test_a_sealed_constant_may_be_too_long_to_print():
+    claim = Claim((x,), sp.Min(0, sp.tan(x**-2)) <= 0, (sp.Eq(x, sp.Rational(1, 10**3000)),))
+    assert Prover(5).decide(claim).verdict != "refuted"

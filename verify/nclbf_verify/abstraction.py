@@ -131,12 +131,14 @@ class Abstraction:
     def _bound(self, constant: sp.Expr, y: sp.Symbol) -> bool:
         with precision(4 * self._bits):
             value = ball(constant)
-        if value.is_finite():
-            with precision(self._bits):
-                ends = [end.man_exp() for end in (value.lower(), value.upper())]
+        if not value.is_finite():
+            return False
+        with precision(self._bits):
+            ends = [end.man_exp() for end in (value.lower(), value.upper())]
+        if all(abs(shift) < 2**20 for _, shift in ends):  # exp(10^12) would fill the memory
             lo, hi = (int(mantissa) * sp.Integer(2) ** int(shift) for mantissa, shift in ends)
             self.facts += [at_most(lo, y), at_most(y, hi)]
-        return bool(value.is_finite())
+        return True
 
     def _relate(self) -> None:
         """Identities between the functions that occur."""
@@ -190,7 +192,7 @@ class Abstraction:
     def _value(self, function: type, argument: sp.Expr) -> sp.Expr:
         """A function's value for use in an identity, which must hold also where the argument is
         undefined. So exp(log(x)/10) must not become x^(1/10), which is 0 at x = 0."""
-        partial = argument.has(sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh)
+        partial = argument.has(sp.log, sp.asin, sp.acos, sp.atan, sp.asinh, sp.acosh, sp.atanh)
         return self.pure(function(argument, evaluate=not (partial and symbols_of(argument))))
 
     @quiet

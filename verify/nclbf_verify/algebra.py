@@ -16,7 +16,7 @@ from .calculus import symbols_of
 from .claim import Unsupported
 from .exact import fraction, rational, sign
 from .matrices import Exact
-from .substitution import replaced, sealed
+from .substitution import applied, replaced, sealed
 
 Monomial = tuple[tuple[sp.Expr, int], ...]
 Terms = dict[Monomial, sp.Expr]
@@ -118,7 +118,8 @@ def size(expression: sp.Basic) -> int:
 @lru_cache(maxsize=4096)
 def tidy(expression: sp.Expr) -> sp.Expr:
     """Expand where that cancels something. Otherwise the given form suits intervals better."""
-    changes = {k: sealed(k.func(*map(tidy, k.args))) for k in kernels(expression) if k.args}
+    compound = [k for k in kernels(expression) if k.args]
+    changes = {k: sealed(applied(k.func, *map(tidy, k.args))) for k in compound}
     if changes := {k: new for k, new in changes.items() if new != k}:
         expression = replaced(expression, changes)
     parts = terms(expression)

@@ -29,10 +29,10 @@ def precision(bits: int) -> Iterator[None]:
 
 
 class Sealed(sp.AtomicExpr):  # type: ignore[misc]
-    """A nonzero constant that sympy cannot look into, and whose digits it gets from Arb."""
+    """A constant that sympy cannot look into, and whose digits it gets from Arb."""
 
     term: sp.Expr
-    is_number = is_real = is_nonzero = is_commutative = True
+    is_number = is_real = is_commutative = True
 
     def __new__(cls, term: sp.Expr) -> Sealed:
         self: Sealed = super().__new__(cls)
@@ -41,6 +41,13 @@ class Sealed(sp.AtomicExpr):  # type: ignore[misc]
 
     def _hashable_content(self) -> tuple[sp.Expr]:
         return (self.term,)
+
+    def _eval_is_zero(self) -> bool | None:
+        return False if sign(self.term) else None
+
+    def sort_key(self, order: str | None = None) -> tuple[object, ...]:
+        # Not by its text, as an atom's is: Python refuses to print very long integers.
+        return self.class_key(), (1, (self.term.sort_key(order),)), sp.S.One.sort_key(), sp.S.One
 
     def _sympystr(self, _: object) -> str:
         return str(self.term)

@@ -92,7 +92,7 @@ class Prover:
             EXPORTED_PER_SECOND * self._export_seconds
         ):
             # A term without a polynomial form, or a number too long to print, costs only the file.
-            with contextlib.suppress(ValueError, ArithmeticError, RecursionError):
+            with contextlib.suppress(ValueError, ArithmeticError, RecursionError, MemoryError):
                 self._archive.keep_claim(formula, variables, result)
         spent = time.monotonic() - start
         self._export_seconds -= spent

@@ -25,6 +25,7 @@ from .exact import float_bounds, sign
 from .formula import FALSE, TRUE, Atom, Formula, all_of, atom, either, negation, required
 from .interval import Interval
 from .matrices import Exact, approximate, positive_definite
+from .substitution import applied
 
 Bounds = Mapping[sp.Symbol, tuple[float, float]]
 MOST_PERIODS = 4
@@ -115,12 +116,12 @@ def _preimage(kernel: sp.Expr, value: sp.Expr, box: Bounds) -> Formula | None:
     if kernel.func in _INVERSES:
         inverse, lo, hi = _INVERSES[kernel.func]
         if (lo is None or sign(value - lo) == 1) and (hi is None or sign(hi - value) == 1):
-            return atom(inner - inverse(value), "==")
+            return atom(inner - applied(inverse, value), "==")
     if isinstance(kernel, sp.sin | sp.cos) and sign(1 - value**2) in (0, 1):
         reach = span(inner, box)
         if max(-reach.lo, reach.hi) > MOST_PERIODS * math.pi:
             return None
-        first = sp.asin(value) if isinstance(kernel, sp.sin) else sp.acos(value)
+        first = applied(sp.asin if isinstance(kernel, sp.sin) else sp.acos, value)
         second = sp.pi - first if isinstance(kernel, sp.sin) else -first
         turns = range(-MOST_PERIODS, MOST_PERIODS + 1)
         roots = [root + 2 * k * sp.pi for k in sorted(turns, key=abs) for root in (first, second)]

@@ -72,7 +72,7 @@ def _turn(method: Method) -> Witness | bool | None:
     """A method's next answer, or False once it has no more."""
     try:
         return next(method, False)
-    except (ValueError, OverflowError):  # a trial point was undefined, or too large for floats
+    except (ValueError, OverflowError, MemoryError):  # something was undefined, or too large
         return False
 
 

@@ -40,11 +40,19 @@ def sealed(expression: sp.Expr) -> sp.Expr:
         return node
     with precision(64):
         delicate = ball(node).rel_accuracy_bits() < 64 - MOST_BITS_LOST
-    return Sealed(node) if delicate and sign(node) else node
+    return Sealed(node) if delicate and sign(node) != 0 else node
 
 
 def _rebuilt(node: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
     if isinstance(node, sp.CRootOf):
         return node
     parts = tuple(map(change, node.args))
-    return node if parts == node.args else node.func(*parts)
+    return node if parts == node.args else applied(node.func, *parts)
+
+
+def applied(function: Callable[..., sp.Expr], *parts: sp.Expr) -> sp.Expr:
+    """A function's value, left as it stands if sympy fails at a comparison on the way."""
+    try:
+        return function(*parts)
+    except (ValueError, TypeError, AttributeError):  # as in Max(log(-exp(x)), x)
+        return function(*parts, evaluate=False)

@@ -103,9 +103,10 @@ def _conditions(node: sp.Expr) -> list[tuple[Formula, str]]:
         if exponent.is_Integer:
             return [(atom(base, "!="), POLE)] if exponent < 0 else []
         nonzero = either([atom(-exponent, "<"), atom(base, "!=")])
-        whole = FALSE if exponent.is_number else atom(sp.sin(sp.pi * exponent), "==")
+        # A constant can be whole without looking so, as what is left of a Piecewise can.
+        whole = FALSE if exponent.is_Rational else atom(sp.sin(sp.pi * exponent), "==")
         return [(either([atom(-base, "<="), whole]), DOMAIN_ERROR), (nonzero, POLE)]
-    if name not in SMOOTH:
+    if name not in SMOOTH or len(node.args) > 1:
         raise Unsupported(f"{name if node.args else node} is not supported")
     x = exact_number(node.args[0])
     if name in ("tan", "cot", "coth"):
