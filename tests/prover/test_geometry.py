@@ -127,3 +127,10 @@ def test_sizes_beyond_floats_are_no_error():
     outer = Ellipsoid((huge, huge, -huge), shape, 100 * huge**2)
     assert inside(ball((0, 0, 0), huge**2), outer).verdict != "refuted"
     assert inside(ball((0, 0, 0), 100 * huge**2), outer).verdict != "proved"
+
+
+def test_the_floats_of_an_unsymmetric_shape_are_not_rounded():
+    rounded = R(0.1 + 0.2) / 2
+    inner = Ellipsoid((0, 0), sp.ImmutableMatrix([[1, rounded], [rounded, 1 + TINY]]), 1)
+    outer = Ellipsoid((0, 0), sp.ImmutableMatrix([[1, 0.1], [0.2, 1]]), 1)
+    assert inside(inner, outer).verdict == "refuted"

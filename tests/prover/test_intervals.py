@@ -116,3 +116,9 @@ def test_a_root_is_enclosed():
 )
 def test_no_root_is_invented(equation):
     assert find_root([equation], [x], [0.0]) is None
+
+
+def test_a_short_float_is_not_rounded_in_the_jacobian():
+    tenth = sp.Float("0.1", 3)
+    (root,) = find_root([tenth * x**3 - sp.Rational(tenth)], [x], [1 + 3e-7])
+    assert root.lo <= 1 <= root.hi

@@ -182,6 +182,10 @@ def _decide_tangency(one: Ellipsoid, other: Ellipsoid, side: int, strict: bool) 
         return _UNDECIDED
     from .prover import Prover
 
+    # Adding up a form would round the floats of a shape.
+    one, other = (
+        replace(e, shape=sp.ImmutableMatrix(symmetric_shape(e.shape))) for e in (one, other)
+    )
     x = sp.symbols(f"x:{len(one.center)}", real=True)
     margin = side * (other.form(x) - other.level)
     claim = Claim(x, margin > 0 if strict else margin >= 0, (one.form(x) <= one.level,))

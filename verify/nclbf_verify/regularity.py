@@ -20,7 +20,7 @@ from .matrices import exact_number, positive_definite
 from .rules import bounds
 from .search import Outcome, search
 from .smt import Archive
-from .translate import branches, defined, hazards, put, truth
+from .translate import branches, defined, hazards, put, truth, without_floats
 from .witness import Point
 
 STEEPEST = sp.Integer(10) ** 12
@@ -88,7 +88,7 @@ class Regularity:
                     witness = {variable: float(value) for variable, value in point.items()}
                     return Result("refuted", "expansion", witness, f"{fault} of {part}")
         # Edges hold no floats, and the parts within an edge must be recognised in the whole.
-        if self._tame(put(expression, {f: sp.Rational(f) for f in expression.atoms(sp.Float)})):
+        if self._tame(without_floats(expression)):
             return None
         reason = f"could not rule out a jump or an infinite slope of {parts[0][1]}"
         return Result("unknown", "none", reason=reason)

@@ -11,6 +11,7 @@ from .calculus import jacobian
 from .enclosures import enclosure, ranges
 from .interval import Floats, Interval, quiet
 from .matrices import approximate_inverse, product
+from .translate import without_floats
 
 PIECES = 32
 
@@ -84,7 +85,8 @@ def find_root(
     if not len(equations) == len(variables) == len(guess):
         raise ValueError("find_root needs as many equations and guesses as variables")
     differences = [
-        sp.Add(e.lhs, -e.rhs, evaluate=False) if isinstance(e, sp.Eq) else e for e in equations
+        sp.Add(e.lhs, -e.rhs, evaluate=False) if isinstance(e, sp.Eq) else e
+        for e in map(without_floats, equations)  # a derivative would round them
     ]
     system, start = System(differences, variables), np.array(guess, dtype=float)
     if not np.isfinite(start).all():

@@ -77,6 +77,12 @@ def put(expression: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
     return expression.func(*parts, evaluate=False)
 
 
+def without_floats(expression: sp.Expr) -> sp.Expr:
+    """Each float as its exact value, with nothing evaluated."""
+    floats = expression.atoms(sp.Float)
+    return put(expression, {f: sp.Rational(f) for f in floats}) if floats else expression
+
+
 def defined(expression: sp.Expr) -> Formula:
     """Where an expression without Piecewise is defined."""
     return all_of(condition for condition, _, _ in hazards(expression))
