@@ -31,6 +31,15 @@ def test_cvc5_notices_a_wrong_status(tmp_path):
     assert BENCHMARK["cvc5_opinion"](None, query) == "contradicts"
 
 
+def test_a_spurious_model_is_no_contradiction(tmp_path):
+    Prover(30, tmp_path, "close").decide(Claim((x,), sp.sin(x) < sp.Rational(17, 20), box={x: (0, 1)}))
+    claim = tmp_path / "close-claim-1.smt2"
+    assert ":status unknown" in claim.read_text()
+    assert BENCHMARK["cvc5_opinion"](None, claim) == "undecided"
+    claim.write_text(claim.read_text().replace(":status unknown", ":status unsat"))
+    assert BENCHMARK["cvc5_opinion"](None, claim) == "contradicts"
+
+
 def test_a_thin_violation_is_located():
     drift = x**2 * (sp.Rational(1, 10**8) - (x - 1) ** 2)
     witness = Prover(30).decide(Claim((x, y), drift <= 0, (sp.Eq(y, 0),))).witness
