@@ -32,7 +32,8 @@ def test_cvc5_notices_a_wrong_status(tmp_path):
 
 
 def test_a_spurious_model_is_no_contradiction(tmp_path):
-    Prover(30, tmp_path, "close").decide(Claim((x,), sp.sin(x) < sp.Rational(17, 20), box={x: (0, 1)}))
+    close = Claim((x,), sp.sin(x) < sp.Rational(17, 20), box={x: (0, 1)})
+    Prover(30, tmp_path, "close").decide(close)
     claim = tmp_path / "close-claim-1.smt2"
     assert ":status unknown" in claim.read_text()
     assert BENCHMARK["cvc5_opinion"](None, claim) == "undecided"
